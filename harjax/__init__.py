@@ -1,0 +1,66 @@
+"""Human activity recognition from phone and wearable motion sensors, in JAX.
+
+The names listed here are the public interface. They load on first use, so that importing harjax
+and starting its command line stay quick.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from harjax.configs import get_config
+    from harjax.data.loading import load_windows, prepare_dataset
+    from harjax.data.reading import read_recording
+    from harjax.data.recording import Recording
+    from harjax.data.windows import Windows
+    from harjax.errors import HarjaxError
+    from harjax.inference.model import Model, ensemble, load_model
+    from harjax.inference.stream import Stream
+    from harjax.inference.timeline import predict_recording
+    from harjax.training.results import Run
+    from harjax.training.run import train
+
+__version__ = "0.1.0"
+__all__ = [
+    "HarjaxError",
+    "Model",
+    "Recording",
+    "Run",
+    "Stream",
+    "Windows",
+    "ensemble",
+    "get_config",
+    "load_model",
+    "load_windows",
+    "predict_recording",
+    "prepare_dataset",
+    "read_recording",
+    "train",
+]
+
+_HOMES = {
+    "HarjaxError": "errors",
+    "Model": "inference.model",
+    "Recording": "data.recording",
+    "Run": "training.results",
+    "Stream": "inference.stream",
+    "Windows": "data.windows",
+    "ensemble": "inference.model",
+    "get_config": "configs",
+    "load_model": "inference.model",
+    "load_windows": "data.loading",
+    "predict_recording": "inference.timeline",
+    "prepare_dataset": "data.loading",
+    "read_recording": "data.reading",
+    "train": "training.run",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'harjax' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"harjax.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)
