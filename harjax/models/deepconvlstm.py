@@ -1,0 +1,31 @@
+"""Ordóñez and Roggen (2016): convolutions shared across channels, then LSTM layers."""
+
+from typing import ClassVar
+
+import flax.linen as nn
+from jax import Array
+from jax.typing import ArrayLike
+
+from harjax.models.layers import LSTM, Conv, Dropout, Output, time_major
+
+
+class DeepConvLSTM(nn.Module):
+    spectral: ClassVar[bool] = True  # See `ops.compiler_options`.
+
+    classes: int
+    maps: tuple[int, ...] = (64, 64, 64, 64)
+    filter: int = 5
+    units: tuple[int, ...] = (128, 128)
+    dropout: ArrayLike = 0.5
+
+    @nn.compact
+    def __call__(self, x: Array, train: bool = False) -> Output:
+        batch, length, rows = x.shape
+        x = time_major(x).reshape(length, batch * rows, 1)
+        for maps in self.maps:
+            x = Conv(maps, self.filter, "valid", kernel_init=nn.initializers.he_uniform())(x)
+        x = x.reshape(x.shape[0], batch, rows * x.shape[2])
+        for units in self.units:
+            x = LSTM(units)(Dropout(self.dropout)(x, train))
+        dropped = Dropout(self.dropout)(x[-1], train)
+        return nn.Dense(self.classes, name="head")(dropped), {"embedding": x[-1]}

@@ -1,0 +1,128 @@
+"""Flax layers on the tuned kernels. Sequences are (time, batch, channel)."""
+
+from collections.abc import Callable
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.nn.initializers import Initializer
+from jax.typing import ArrayLike
+
+from harjax import ops
+from harjax.errors import HarjaxError
+from harjax.ops.batch_norm import EPSILON
+
+Output = tuple[Array, dict[str, Array]]
+
+
+def symmetric_uniform(limit: float) -> Initializer:
+    def init(key: Array, shape: tuple[int, ...], dtype: jnp.dtype = jnp.float32) -> Array:
+        return jax.random.uniform(key, shape, dtype, -limit, limit)
+
+    return init  # type: ignore[return-value]
+
+
+def time_major(x: Array) -> Array:
+    return x.transpose(1, 0, 2)
+
+
+def flatten(x: Array) -> Array:
+    """(time, batch, channel) to (batch, time * channel)."""
+    return time_major(x).reshape(x.shape[1], x.shape[0] * x.shape[2])
+
+
+def require_length(length: int, needed: int) -> None:
+    if length < needed:
+        raise HarjaxError(
+            f"The window is too short for this network: a layer needs {needed} samples and gets "
+            f"{length}. Use a longer --config.window, or fewer layers, a smaller filter or pool."
+        )
+
+
+class Conv(nn.Module):
+    """Convolution along time, bias, activation and max pooling.
+
+    Pooling commutes with a bias and with a rising activation, so it runs first and they touch
+    fewer values. With `rows` above 1, the kernel is (rows, size, in, out) with a stride of `rows`,
+    and each group of rows arrives side by side in the channel axis.
+    """
+
+    features: int
+    size: int
+    padding: str = "same"
+    stride: int = 1
+    pool: int = 1
+    rows: int = 1
+    activation: Callable[[Array], Array] | None = nn.relu
+    use_bias: bool = True
+    kernel_init: Initializer = nn.initializers.lecun_normal()
+    bias_init: Initializer = nn.initializers.zeros
+
+    @nn.compact
+    def __call__(self, x: Array) -> Array:
+        length, _, channels = x.shape
+        if self.rows == 1:
+            kernel = self.param("kernel", self.kernel_init, (self.size, channels, self.features))
+        else:
+            shape = (self.rows, self.size, channels // self.rows, self.features)
+            kernel = self.param("kernel", self.kernel_init, shape).transpose(1, 0, 2, 3)
+            kernel = kernel.reshape(self.size, channels, self.features)
+        total = {"valid": 0, "same": self.size - 1, "full": 2 * (self.size - 1)}[self.padding]
+        require_length(length, self.size - total + (self.pool - 1) * self.stride)
+        # Outputs past the last whole pool are never read, so their padding is left off.
+        unread = (length + total - self.size + 1) % self.pool if self.stride == 1 else 0
+        padding = (total // 2, max(total - total // 2 - unread, 0))
+        x = ops.max_pool(ops.conv1d(x, kernel, padding, self.stride), self.pool)
+        if self.use_bias:
+            x = x + self.param("bias", self.bias_init, (self.features,))
+        return x if self.activation is None else self.activation(x)
+
+
+class Dropout(nn.Module):
+    """`rate` is the share dropped. It may be traced."""
+
+    rate: ArrayLike
+
+    def __call__(self, x: Array, train: bool) -> Array:
+        return ops.dropout(self.make_rng("dropout"), x, self.rate) if train else x
+
+
+class BatchNormRelu(nn.Module):
+    """`nn.BatchNorm` then ReLU, with statistics averaged over devices in data-parallel training."""
+
+    axis: int = -1
+    momentum: float = 0.9
+
+    @nn.compact
+    def __call__(self, x: Array, train: bool) -> Array:
+        axis = self.axis % x.ndim
+        shape = (x.shape[axis],)
+        scale = self.param("scale", nn.initializers.ones, shape)
+        bias = self.param("bias", nn.initializers.zeros, shape)
+        mean = self.variable("batch_stats", "mean", jnp.zeros, shape)
+        variance = self.variable("batch_stats", "var", jnp.ones, shape)
+        if not train:
+            gain = scale * jax.lax.rsqrt(variance.value + EPSILON)
+            along = shape + (1,) * (x.ndim - axis - 1)
+            return nn.relu(x * gain.reshape(along) + (bias - mean.value * gain).reshape(along))
+        y, batch_mean, batch_variance = ops.batch_norm_relu(x, scale, bias, axis)
+        mean.value += (1 - self.momentum) * (batch_mean - mean.value)
+        variance.value += (1 - self.momentum) * (batch_variance - variance.value)
+        return y
+
+
+class LSTM(nn.Module):
+    """Gates in the order input, forget, candidate, output. The forget bias starts at 1."""
+
+    units: int
+
+    @nn.compact
+    def __call__(self, x: Array) -> Array:
+        gates = 4 * self.units
+        return ops.lstm(
+            x,
+            self.param("kernel", nn.initializers.glorot_uniform(), (x.shape[2], gates)),
+            self.param("recurrent_kernel", nn.initializers.orthogonal(), (self.units, gates)),
+            self.param("bias", lambda _: jnp.repeat(jnp.array([0.0, 1.0, 0.0, 0.0]), self.units)),
+        )

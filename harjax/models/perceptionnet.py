@@ -1,0 +1,59 @@
+"""Kasnesis, Patrikakis and Venieris (2018), section III.B: late fusion of stacked axes."""
+
+from typing import ClassVar
+
+import flax.linen as nn
+from jax import Array
+from jax.typing import ArrayLike
+
+from harjax import ops
+from harjax.models.layers import Conv, Dropout, Output, flatten, time_major
+
+AXES = 3
+
+
+class PerceptionNet(nn.Module):
+    """Every channel is a row, and rows share their filters.
+
+    Layer number `fusion` has (3, filter) kernels with a stride of 3 rows, which merges the axes of
+    each sensor. `head` is "average" or "max" (global pooling), or "dense".
+    """
+
+    spectral: ClassVar[bool] = True  # See `ops.compiler_options`.
+
+    classes: int
+    maps: tuple[int, ...] = (48, 96, 96)
+    filter: int = 15
+    fusion: int = 3
+    head: str = "average"
+    hidden: int = 1000
+    dropout: ArrayLike = 0.4
+
+    @nn.compact
+    def __call__(self, x: Array, train: bool = False) -> Output:
+        # Uniform in +-sqrt(2 / fan-in), whose variance is 2/3 over the fan-in.
+        init = nn.initializers.variance_scaling(2 / 3, "fan_in", "uniform")
+        batch, length, rows = x.shape
+        x = time_major(x).reshape(length, batch * rows, 1)
+        named = {}
+        for layer, maps in enumerate(self.maps, start=1):
+            fused = AXES if layer == self.fusion else 1
+            rows //= fused
+            x = x.reshape(x.shape[0], batch * rows, fused * x.shape[2])
+            last = layer == len(self.maps)
+            x = Conv(maps, self.filter, pool=1 if last else 2, rows=fused, kernel_init=init)(x)
+            named[f"layer{layer}"] = x.reshape(x.shape[0], batch, rows, maps)
+            if not last:
+                x = Dropout(self.dropout)(x, train)
+
+        if self.head == "dense":
+            x = Dropout(self.dropout)(ops.max_pool(x, 2), train)
+            x = flatten(x.reshape(x.shape[0], batch, rows * x.shape[2]))
+            x = nn.relu(nn.Dense(self.hidden, kernel_init=init)(x))
+        elif self.head == "max":
+            x = x.max(0).reshape(batch, rows, x.shape[2]).max(1)
+        else:
+            x = x.mean(0).reshape(batch, rows, x.shape[2]).mean(1)
+        dropped = Dropout(self.dropout)(x, train)
+        logits = nn.Dense(self.classes, kernel_init=init, name="head")(dropped)
+        return logits, {**named, "embedding": x}

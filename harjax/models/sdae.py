@@ -1,0 +1,26 @@
+"""Gu et al. (2018), section III.E: the stacked encoders under a softmax layer.
+
+The decoders exist only while a layer is pretrained; see `harjax.training.pretraining`.
+"""
+
+import flax.linen as nn
+from jax import Array
+
+from harjax.models.layers import Output
+
+
+class StackedEncoder(nn.Module):
+    """`mlp` adds a hidden layer that is not pretrained, for Ronao's "SDAE + MLP"."""
+
+    classes: int
+    hidden: tuple[int, ...] = (1000, 1000)
+    mlp: int = 0
+
+    @nn.compact
+    def __call__(self, x: Array, train: bool = False) -> Output:
+        init = nn.initializers.glorot_uniform()
+        for layer, units in enumerate(self.hidden):
+            x = nn.sigmoid(nn.Dense(units, kernel_init=init, name=f"encoder_{layer}")(x))
+        if self.mlp:
+            x = nn.relu(nn.Dense(self.mlp, kernel_init=init, name="mlp")(x))
+        return nn.Dense(self.classes, kernel_init=init, name="head")(x), {"embedding": x}

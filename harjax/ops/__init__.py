@@ -1,0 +1,26 @@
+"""Kernels with the mathematics and parameter shapes of the stock operations, tuned for XLA's CPU.
+
+Sequences are time-major, (time, batch, channel): a product along time or along channels is then
+one matrix product with no transpose.
+"""
+
+from harjax.ops.batch_norm import batch_norm_relu
+from harjax.ops.context import across_devices, compiler_options, stock_operations, use_tuned
+from harjax.ops.conv1d import conv1d
+from harjax.ops.conv2d import conv2d
+from harjax.ops.dropout import dropout
+from harjax.ops.lstm import lstm
+from harjax.ops.pooling import max_pool
+
+__all__ = [
+    "across_devices",
+    "batch_norm_relu",
+    "compiler_options",
+    "conv1d",
+    "conv2d",
+    "dropout",
+    "lstm",
+    "max_pool",
+    "stock_operations",
+    "use_tuned",
+]

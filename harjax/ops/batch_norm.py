@@ -1,0 +1,67 @@
+"""Training-mode batch normalisation followed by ReLU.
+
+With z = (x - mean) / deviation, y = relu(scale z + bias) and g = dy where y > 0, else 0:
+
+    d_bias = sum(g),   d_scale = sum(g z),   dx = scale / deviation (g - mean(g) - z mean(g z)).
+
+That is two reductions and one pass over x; automatic differentiation makes several more.
+"""
+
+import functools
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from harjax.ops.context import device_axis
+
+EPSILON = 1e-5
+
+
+def batch_norm_relu(x: Array, scale: Array, bias: Array, axis: int) -> tuple[Array, Array, Array]:
+    """Gives y, and the batch's mean and variance for each channel along `axis`."""
+    along = (-1,) + (1,) * (x.ndim - 1 - axis % x.ndim)
+    y, mean, variance = _normalise(x, scale.reshape(along), bias.reshape(along), device_axis())
+    return y, lax.stop_gradient(mean.ravel()), lax.stop_gradient(variance.ravel())
+
+
+def _sum(x: Array, like: Array) -> Array:
+    """By channel. XLA is quick over the rows or the columns of a matrix, but not both at once."""
+    if like.ndim > 1:
+        x = x.reshape(-1, math.prod(x.shape[1 - like.ndim :])).sum(1)
+    return x.reshape(-1, like.size).sum(0).reshape(like.shape)
+
+
+def _mean(total: Array, x: Array, axis: str | None) -> Array:
+    local = total / (x.size // total.size)
+    return local if axis is None else lax.pmean(local, axis)
+
+
+@functools.partial(jax.custom_vjp, nondiff_argnums=(3,))
+def _normalise(x: Array, scale: Array, bias: Array, axis: str | None) -> tuple[Array, ...]:
+    return _forward(x, scale, bias, axis)[0]
+
+
+def _forward(
+    x: Array, scale: Array, bias: Array, axis: str | None
+) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+    mean = _mean(_sum(x, scale), x, axis)
+    variance = jnp.maximum(_mean(_sum(x * x, scale), x, axis) - mean**2, 0)
+    inverse = lax.rsqrt(variance + EPSILON)
+    y = jnp.maximum((x - mean) * (scale * inverse) + bias, 0)
+    return (y, mean, variance), (x, y, mean, inverse, scale)
+
+
+def _backward(
+    axis: str | None, saved: tuple[Array, ...], cotangents: tuple[Array, ...]
+) -> tuple[Array, Array, Array]:
+    x, y, mean, inverse, scale = saved
+    g = jnp.where(y > 0, cotangents[0], 0)
+    d_bias = _sum(g, scale)
+    d_scale = (_sum(g * x, scale) - mean * d_bias) * inverse
+    centred = g - _mean(d_bias, x, axis) - (x - mean) * (inverse * _mean(d_scale, x, axis))
+    return centred * (scale * inverse), d_scale, d_bias
+
+
+_normalise.defvjp(_forward, _backward)

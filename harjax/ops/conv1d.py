@@ -1,0 +1,132 @@
+"""Convolution along time, by whichever exact method costs least for its shapes."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from harjax.ops import spectral
+from harjax.ops.context import use_tuned
+
+# One product a frequency runs at about this share of the rate of a single large product.
+_BATCHED_EFFICIENCY = 0.7
+# Moving a value through memory costs about as much as this many multiplications.
+_MOVE = 10
+# Below this many channels, laying samples side by side would copy a few bytes at a time.
+_FEW_CHANNELS = 8
+
+
+def conv1d(x: Array, kernel: Array, padding: tuple[int, int] = (0, 0), stride: int = 1) -> Array:
+    """`lax.conv_general_dilated` for x (time, batch, in) and a kernel (tap, in, out)."""
+    if not use_tuned():
+        layout = ("WNC", "WIO", "WNC")
+        return lax.conv_general_dilated(x, kernel, (stride,), (padding,), dimension_numbers=layout)
+    length, batch, inputs = x.shape
+    size, _, features = kernel.shape
+    span = length + sum(padding) - size + 1
+    outputs = -(-span // stride)
+
+    def spectral_cost(n: int, read: int, written: int, tiles: int) -> float:
+        transforms = (read + _MOVE) * inputs + (written + _MOVE) * features
+        product = inputs * features / _BATCHED_EFFICIENCY
+        taps = (size + 4 * _MOVE) * inputs * features
+        return spectral.product_count(n) * (tiles * batch * (transforms + product) + taps)
+
+    n = spectral.dft_length(length, size, padding[0], span)
+    tile = stride * -(-3 * (size - 1) // stride) or stride
+    tiles, read = -(-span // tile), tile + size - 1
+    direct = batch * outputs * size * inputs * (features + _MOVE)
+    whole = spectral_cost(n, length, outputs, 1)
+    tiled = spectral_cost(read, read, tile // stride, tiles)
+    tiled += _MOVE * batch * (length * inputs + outputs * features)
+    if min(whole, tiled) > 0.85 * direct:
+        convolve = thin_conv1d if inputs < _FEW_CHANNELS else unfolded_conv1d
+        return convolve(x, kernel, padding, stride)
+    if tiled < whole:
+        return tiled_conv1d(x, kernel, padding, stride, tile)
+    return spectral_conv1d(x, kernel, padding, stride)
+
+
+def spectral_conv1d(x: Array, kernel: Array, padding: tuple[int, int], stride: int) -> Array:
+    """For wide kernels over many channels. `spectral` has the derivation."""
+    length, size = x.shape[0], kernel.shape[0]
+    forward, taps, inverse = spectral.transforms(
+        length, size, padding[0], length + sum(padding) - size + 1
+    )
+    products = jnp.matmul(_along_time(forward, x), _along_time(taps, kernel))
+    return _along_time(inverse[::stride], products)
+
+
+def tiled_conv1d(
+    x: Array, kernel: Array, padding: tuple[int, int], stride: int, tile: int
+) -> Array:
+    """Overlap-save: a long signal as a batch of short ones, whose DFT matrices are small.
+
+    `tile` is a multiple of the stride, and at least the overlap of size - 1.
+    """
+    length, batch, inputs = x.shape
+    overlap = kernel.shape[0] - 1
+    span = length + sum(padding) - overlap
+    tiles = -(-span // tile)
+    padded = jnp.pad(x, ((padding[0], (tiles + 1) * tile - length - padding[0]), (0, 0), (0, 0)))
+    blocks = padded.reshape(tiles + 1, tile, batch * inputs).transpose(1, 0, 2)
+    pieces = jnp.concatenate([blocks[:, :-1], blocks[:overlap, 1:]])
+    y = spectral_conv1d(pieces.reshape(-1, tiles * batch, inputs), kernel, (0, 0), stride)
+    y = y.reshape(tile // stride, tiles, -1).transpose(1, 0, 2)
+    return y.reshape(-1, batch, kernel.shape[2])[: -(-span // stride)]
+
+
+def thin_conv1d(x: Array, kernel: Array, padding: tuple[int, int], stride: int) -> Array:
+    """One matrix product for few channels: each (channel, tap) is a shifted copy of a channel."""
+    size, inputs, features = kernel.shape
+    padded = jnp.pad(x.transpose(2, 0, 1), ((0, 0), padding, (0, 0)))
+    starts = np.arange(0, padded.shape[1] - size + 1, stride)
+    columns = padded[:, np.arange(size)[:, None] + starts].reshape(inputs * size, -1)
+    y = columns.T @ kernel.transpose(1, 0, 2).reshape(inputs * size, features)
+    return y.reshape(len(starts), x.shape[1], features)
+
+
+def _along_time(matrix: jax.typing.ArrayLike, x: Array) -> Array:
+    return jnp.matmul(matrix, x.reshape(x.shape[0], -1)).reshape(-1, *x.shape[1:])
+
+
+@functools.partial(jax.custom_vjp, nondiff_argnums=(2, 3))
+def unfolded_conv1d(x: Array, kernel: Array, padding: tuple[int, int], stride: int) -> Array:
+    """One matrix product, with the samples under the kernel laid side by side in each row."""
+    return _unfolded_forward(x, kernel, padding, stride)[0]
+
+
+def _unfolded_forward(
+    x: Array, kernel: Array, padding: tuple[int, int], stride: int
+) -> tuple[Array, tuple[Array, Array, Array]]:
+    size, inputs, features = kernel.shape
+    padded = jnp.pad(x, (padding, (0, 0), (0, 0)))
+    span = padded.shape[0] - size + 1
+    patches = jnp.concatenate([padded[k : k + span : stride] for k in range(size)], axis=2)
+    rows = patches.reshape(-1, size * inputs)
+    y = rows @ kernel.reshape(size * inputs, features)
+    return y.reshape(*patches.shape[:2], features), (x, rows, kernel)
+
+
+def _unfolded_backward(
+    padding: tuple[int, int], stride: int, saved: tuple[Array, Array, Array], dy: Array
+) -> tuple[Array, Array]:
+    """Tap k = stride * j + phase carries dy[t] to padded sample stride * (t + j) + phase."""
+    x, rows, kernel = saved
+    size, inputs, features = kernel.shape
+    outputs, batch = dy.shape[:2]
+    dy = dy.reshape(-1, features)
+    d_patches = (dy @ kernel.reshape(-1, features).T).reshape(outputs, batch, size * inputs)
+    steps = -(-(x.shape[0] + sum(padding)) // stride)
+    phases = [jnp.zeros((steps, batch, inputs), x.dtype)] * stride
+    for k in range(size):
+        j, phase = divmod(k, stride)
+        tap = d_patches[:, :, k * inputs : (k + 1) * inputs]
+        phases[phase] += jnp.pad(tap, ((j, steps - outputs - j), (0, 0), (0, 0)))
+    d_padded = jnp.stack(phases, axis=1).reshape(-1, batch, inputs)
+    return d_padded[padding[0] : padding[0] + x.shape[0]], (rows.T @ dy).reshape(kernel.shape)
+
+
+unfolded_conv1d.defvjp(_unfolded_forward, _unfolded_backward)
