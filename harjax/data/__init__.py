@@ -1,0 +1,1 @@
+"""Recordings, windows and splits; the public data sets; readers of users' files."""

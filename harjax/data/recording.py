@@ -1,0 +1,68 @@
+"""A recording: sensors on their own clocks, in standard units."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+# A pause is a gap when it is longer than both of these.
+GAP_SECONDS = 0.25
+GAP_INTERVALS = 5
+
+
+def typical_interval(times: np.ndarray) -> float:
+    return float(np.median(np.diff(times))) if len(times) > 1 else 0.0
+
+
+def longest_pause(interval: float) -> float:
+    return max(GAP_SECONDS, GAP_INTERVALS * interval)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Sensor:
+    """`values` (sample, axis) at `times` in seconds, which never fall. A time may repeat."""
+
+    times: np.ndarray
+    values: np.ndarray
+
+    @property
+    def rate_hz(self) -> float:
+        """The median rate, which gaps and repeated times do not disturb."""
+        interval = typical_interval(self.times[np.diff(self.times, prepend=-np.inf) > 0])
+        return 1 / interval if interval else 0.0
+
+    @property
+    def duration_s(self) -> float:
+        return float(self.times[-1] - self.times[0])
+
+    @property
+    def median_norm(self) -> float:
+        return float(np.median(np.sqrt(np.einsum("ij,ij->i", self.values, self.values))))
+
+    def distinct(self) -> "Sensor":
+        """Keeps the first of the samples that share a time."""
+        first = np.diff(self.times, prepend=-np.inf) > 0
+        return self if first.all() else Sensor(self.times[first], self.values[first])
+
+
+class Span(NamedTuple):
+    """An activity from `start` to `end`, in seconds on the recording's clock."""
+
+    start: float
+    end: float
+    label: str
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Recording:
+    """Sensors by name, in m/s², rad/s, µT and hPa. `acc` includes gravity, with Android's sign.
+
+    `notes` say what the reader inferred. `epoch` is the Unix time of second 0, where known.
+    """
+
+    sensors: dict[str, Sensor]
+    subject: str = ""
+    spans: tuple[Span, ...] = ()
+    name: str = ""
+    notes: tuple[str, ...] = ()
+    epoch: float | None = None
