@@ -1,0 +1,156 @@
+"""What every config has. A family of models adds its own fields, network and pipeline.
+
+Configs import JAX only when asked for a network, so that listing them is quick.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+
+import numpy as np
+
+from harjax.configs.fields import Amount, Count, Natural, Positive, Rate, Share, coerce, one_of
+from harjax.data.splits import PROTOCOLS
+from harjax.data.windows import Windows
+from harjax.errors import HarjaxError, unknown_name
+from harjax.signal.pipeline import Step
+from harjax.signal.scaling import Centre, Standardize
+
+if TYPE_CHECKING:
+    import flax.linen as nn
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Config:
+    """The data and the protocol. docs/configs.md describes each field."""
+
+    families: ClassVar[dict[str, type["Config"]]] = {}
+
+    name: str = "custom"
+    seed: Natural = 0
+    members: Count = 1
+
+    dataset: str = "uci_har"
+    sensors: tuple[str, ...] = ()
+    rate_hz: Amount = 0.0
+    window: Natural = 0
+    window_seconds: Amount = 0.0
+    step: Natural = 0
+    reading: tuple[str, ...] = ()
+
+    protocol: Annotated[str, one_of(*PROTOCOLS)] = "fixed"
+    fold: Natural = 0
+    folds: Count = 5
+    test_subjects: tuple[str, ...] = ()
+    validation_subjects: tuple[str, ...] = ()
+    train_fraction: Share = 1.0
+    label_fraction: Share = 1.0
+    test_dataset: str = ""
+    test_axes: tuple[str, ...] = ()
+    refit: bool = False
+
+    def __init_subclass__(cls) -> None:
+        Config.families[cls.__name__] = cls
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            object.__setattr__(self, field.name, coerce(field, getattr(self, field.name)))
+
+    def replace(self, **changes: Any) -> Self:
+        known = [field.name for field in dataclasses.fields(self)]
+        for name in changes:
+            if name not in known:
+                raise unknown_name(f"{self.name} field", name, known)
+        return dataclasses.replace(self, **changes)
+
+    def to_dict(self) -> dict[str, Any]:
+        values = {k: list(v) if isinstance(v, tuple) else v for k, v in vars(self).items()}
+        return {"family": type(self).__name__, **values}
+
+    @staticmethod
+    def from_dict(stored: dict[str, Any]) -> "Config":
+        values = dict(stored)
+        family = values.pop("family")
+        if family not in Config.families:
+            raise HarjaxError(f"The run uses the config class {family}. Import it before loading.")
+        return Config.families[family](**values)
+
+    def usable_channels(self, channels: tuple[str, ...]) -> tuple[str, ...]:
+        """Those of the data's channels that this model takes."""
+        return channels
+
+    def pipeline(self, channels: Sequence[str]) -> list[Step]:
+        return [Centre("baro"), Standardize()]
+
+    def training_subset(self, windows: Windows, index: np.ndarray) -> tuple[np.ndarray, list[str]]:
+        """Which of the training windows to learn from, and notes for the user."""
+        return index, []
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class NetworkConfig(Config):
+    """How a network is trained. Used alone, it trains a Flax module that the caller supplies."""
+
+    # These may be tracers inside the step, so trials that differ in them share one compilation.
+    traced: ClassVar[tuple[str, ...]] = (
+        "learning_rate",
+        "weight_decay",
+        "dropout",
+        "label_smoothing",
+        "momentum",
+        "final_momentum",
+        "momentum_epochs",
+    )
+    # Weight decay applies to the kernels of layers whose name starts with this.
+    decayed_layers: ClassVar[str] = ""
+    plots_embedding: ClassVar[bool] = False
+
+    epochs: Count = 50
+    batch_size: Count = 128
+    patience: Natural = 0
+    time_budget: Amount = 0.0
+    keep: Annotated[str, one_of("best", "last")] = "best"
+    refit_epochs: Natural = 0
+    init_from: str = ""
+    head_epochs: Natural = 0
+
+    optimizer: Annotated[str, one_of("sgd", "adam", "adamw", "adadelta")] = "adam"
+    schedule: Annotated[str, one_of("constant", "step", "one_cycle")] = "constant"
+    learning_rate: Positive = 1e-3
+    step_epochs: Count = 100
+    momentum: Rate = 0.9
+    final_momentum: Rate = 0.9
+    momentum_epochs: Count = 1
+    weight_decay: Amount = 0.0
+    max_norm: Amount = 0.0
+    dropout: Rate = 0.0
+    label_smoothing: Rate = 0.0
+    class_weighting: Amount = 0.0
+
+    rotation: Amount = 0.0
+    scaling: Amount = 0.0
+    jitter: Amount = 0.0
+    time_warp: Rate = 0.0
+
+    @property
+    def augments(self) -> bool:
+        return any((self.rotation, self.scaling, self.jitter, self.time_warp))
+
+    def network(self, classes: int) -> "nn.Module":
+        raise HarjaxError(f"The config {self.name} has no network. Pass your own as `module=`.")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class BaselineConfig(Config):
+    """A scikit-learn classifier. `neighbours`, `trees`, `c` and `hidden` each serve one kind."""
+
+    classifier: Annotated[
+        str, one_of("naive_bayes", "tree", "forest", "lda", "knn", "svm", "mlp")
+    ] = "svm"
+    neighbours: Count = 5
+    trees: Count = 100
+    c: Positive = 100.0
+    hidden: Count = 100
+    epochs: Count = 200
+    # Nothing is chosen on the validation subjects, so they join the final fit.
+    refit: bool = True

@@ -1,0 +1,54 @@
+"""harjax's own model and its default: one recipe for every data set.
+
+harjax train --dataset=uci_har
+"""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from harjax.configs.base import NetworkConfig
+from harjax.configs.fields import Count
+from harjax.errors import HarjaxError
+from harjax.signal.features import ShapeAndLevel
+from harjax.signal.pipeline import Step
+from harjax.signal.scaling import Centre, Standardize
+
+if TYPE_CHECKING:
+    import flax.linen as nn
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class CompactConfig(NetworkConfig):
+    maps: tuple[Count, ...] = (48, 64, 96, 96)
+    filters: tuple[Count, ...] = (9, 7, 5, 5)
+    strides: tuple[Count, ...] = (2, 2, 2, 1)
+    hidden: Count = 128
+
+    def network(self, classes: int) -> "nn.Module":
+        from harjax.models.compact import CompactNet
+
+        if not len(self.maps) == len(self.filters) == len(self.strides):
+            raise HarjaxError("Give maps, filters and strides one entry each for every layer.")
+        return CompactNet(classes, self.maps, self.filters, self.strides, self.hidden, self.dropout)
+
+    def pipeline(self, channels: Sequence[str]) -> list[Step]:
+        return [Centre("baro"), ShapeAndLevel(), Standardize("features")]
+
+
+CONFIGS = {
+    CompactConfig(
+        name="compact",
+        dataset="watch",
+        epochs=20,
+        batch_size=64,
+        keep="last",
+        optimizer="adamw",
+        schedule="one_cycle",
+        learning_rate=3e-3,
+        weight_decay=0.05,
+        dropout=0.2,
+        label_smoothing=0.1,
+        rotation=10.0,
+    ): "A small network that trains in seconds (the default)",
+}

@@ -1,0 +1,88 @@
+"""Gu et al. (2018): stacked denoising autoencoders, F-measure 94.04% on private data.
+
+harjax train --config=gu_sdae
+"""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, ClassVar
+
+from harjax.configs.base import BaselineConfig, NetworkConfig
+from harjax.configs.fields import Amount, Count, Natural, Positive, Rate, Rule, one_of
+from harjax.signal.features import GuFeatures
+from harjax.signal.pipeline import Step
+from harjax.signal.scaling import Centre, Standardize, UnitRange
+from harjax.signal.selection import CorrelationSelection
+from harjax.signal.spectra import SPECTRA
+from harjax.signal.whitening import ZCA, SensorVector
+
+if TYPE_CHECKING:
+    import flax.linen as nn
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SDAEConfig(NetworkConfig):
+    """`decoder` is the first layer's: linear, or a sigmoid with the input scaled to suit it."""
+
+    traced: ClassVar[tuple[str, ...]] = (
+        *NetworkConfig.traced,
+        "noise",
+        "sparsity",
+        "sparsity_weight",
+    )
+
+    dataset: str = "fallalld"
+    window_seconds: Amount = 2.0
+    epochs: Count = 40
+    head_epochs: Natural = 5
+
+    layers: Count = 2
+    units: Count = 1000
+    mlp: Natural = 0
+    spectrum: Annotated[str, one_of("none", *SPECTRA)] = "none"
+    whiten: bool = True
+    zca_epsilon: Amount = 0.1
+    decoder: Annotated[str, one_of("linear", "sigmoid")] = "linear"
+    pretrain: bool = True
+    pretrain_epochs: Natural = 10
+    pretrain_rate: Positive = 1e-3
+    use_unlabelled: bool = True
+    noise: Rate = 0.5
+    sparsity: Annotated[float, Rule(lambda v: 0 < v < 1, "between 0 and 1")] = 0.05
+    sparsity_weight: Amount = 1.0
+
+    def network(self, classes: int) -> "nn.Module":
+        from harjax.models.sdae import StackedEncoder
+
+        return StackedEncoder(classes, (self.units,) * self.layers, self.mlp)
+
+    def pipeline(self, channels: Sequence[str]) -> list[Step]:
+        # Absolute pressure tells the day and the building, not the activity.
+        steps = [
+            Centre("baro"),
+            SensorVector(spectrum="" if self.spectrum == "none" else self.spectrum),
+            ZCA(self.zca_epsilon) if self.whiten else Standardize(),
+        ]
+        return [*steps, UnitRange()] if self.decoder == "sigmoid" else steps
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class GuBaseline(BaselineConfig):
+    dataset: str = "fallalld"
+    window_seconds: Amount = 2.0
+    c: Positive = 10.0
+    features: Annotated[str, one_of("all", *GuFeatures.groups)] = "all"
+    cfs: bool = False
+
+    def pipeline(self, channels: Sequence[str]) -> list[Step]:
+        features = GuFeatures() if self.features == "all" else GuFeatures((self.features,))
+        return [features, *([CorrelationSelection()] if self.cfs else []), Standardize()]
+
+
+CONFIGS = {
+    SDAEConfig(name="gu_sdae"): "Two denoising autoencoders of 1000 units, pretrained in turn",
+    GuBaseline(name="gu_tree", classifier="tree"): "Decision tree on Gu's 136 features",
+    GuBaseline(name="gu_lda", classifier="lda"): "LDA on Gu's 136 features",
+    GuBaseline(name="gu_knn", classifier="knn"): "k-NN on Gu's 136 features",
+    GuBaseline(name="gu_svm", classifier="svm"): "RBF SVM on Gu's 136 features",
+}

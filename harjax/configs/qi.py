@@ -1,0 +1,98 @@
+"""Qi et al. (2019): FR-DCNN, 95.27% on private data; and its recurrent rivals.
+
+harjax train --config=frdcnn
+"""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+
+from harjax.configs.base import NetworkConfig
+from harjax.configs.fields import Amount, Count, Positive, Share, one_of
+from harjax.data.channels import kind_of, select, triads
+from harjax.data.windows import Windows
+from harjax.signal.inertial import Orientation, SignalBank, derived_channels, inertial_units
+from harjax.signal.pipeline import Pipeline, Step
+from harjax.signal.scaling import Select, Standardize
+from harjax.signal.selection import compress
+
+if TYPE_CHECKING:
+    import flax.linen as nn
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SignalBankConfig(NetworkConfig):
+    """`inputs` is one of the paper's four; "selected" is its own nine derived signals."""
+
+    dataset: str = "hapt12"
+    epochs: Count = 120
+    schedule: Annotated[str, one_of("constant", "step", "one_cycle")] = "step"
+
+    window_seconds: Amount = 3.0
+
+    inputs: Annotated[str, one_of("selected", "acc", "acc+gyro", "acc+gyro+mag")] = "selected"
+    cutoff_hz: Positive = 0.3
+    zeta: Share = 1.0
+
+    def usable_channels(self, channels: tuple[str, ...]) -> tuple[str, ...]:
+        if self.inputs != "selected":
+            return select(channels, self.inputs.split("+"), f"{self.name} on {self.inputs}")
+        inertial_units(channels)
+        return tuple(c for c in channels if kind_of(c) in ("acc", "gyro", "mag"))
+
+    def pipeline(self, channels: Sequence[str]) -> list[Step]:
+        if self.inputs != "selected":
+            return [Standardize()]
+        rows = tuple(
+            name
+            for prefix in inertial_units(channels)
+            for name in (*derived_channels(prefix), prefix + "pitch", prefix + "roll")
+        )
+        return [Orientation(), SignalBank(self.cutoff_hz), Select(rows), Standardize()]
+
+    def training_subset(self, windows: Windows, index: np.ndarray) -> tuple[np.ndarray, list[str]]:
+        notes = []
+        if self.inputs == "selected" and not triads(windows.channels, "mag"):
+            notes.append("No magnetometer: orientation is six-axis, from acc and gyro.")
+        if self.zeta == 1:
+            return index, notes
+        steps = (Orientation(), SignalBank(self.cutoff_hz)) if self.inputs == "selected" else ()
+        bank = Pipeline(steps, windows.channels, windows.rate_hz)
+        x = bank.transform(bank.fit(windows.x, windows.y, index[:1]), windows.x, index)["x"]
+        kept, forced = compress(x, windows.y[index], self.zeta)
+        notes.append(
+            f"Compression kept {len(kept)} of {len(index)} training windows. To reach zeta, "
+            f"{forced} were dropped with a similarity under 0.99."
+        )
+        return index[kept], notes
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class FRDCNNConfig(SignalBankConfig):
+    modules: Annotated[int, one_of(3, 4, 5)] = 4
+
+    def network(self, classes: int) -> "nn.Module":
+        from harjax.models.frdcnn import FRDCNN
+
+        return FRDCNN(classes, self.modules, self.dropout)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class RecurrentConfig(SignalBankConfig):
+    batch_size: Count = 50
+    units: Count = 50
+    bidirectional: bool = False
+
+    def network(self, classes: int) -> "nn.Module":
+        from harjax.models.recurrent import RecurrentNet
+
+        return RecurrentNet(classes, self.units, self.bidirectional)
+
+
+CONFIGS = {
+    FRDCNNConfig(name="frdcnn", dropout=0.5): "Four 3 x 3 modules over nine derived signals",
+    RecurrentConfig(name="lstm"): "An LSTM of 50 units on FR-DCNN's signals",
+    RecurrentConfig(name="bilstm", bidirectional=True): "The same in both directions",
+}

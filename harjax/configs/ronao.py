@@ -1,0 +1,95 @@
+"""Ronao and Cho (2016): 94.79% on UCI HAR, 95.75% with tFFT; and the rivals in their Table 5.
+
+harjax train --config=ronao_l3
+"""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated
+
+from harjax.configs.base import BaselineConfig, NetworkConfig
+from harjax.configs.fields import Count, Natural, one_of
+from harjax.configs.gu import SDAEConfig
+from harjax.errors import HarjaxError
+from harjax.signal.pipeline import Step
+from harjax.signal.scaling import Centre, Flatten, NormaliseWindow, Standardize
+from harjax.signal.spectra import InterleaveFFT
+from harjax.signal.whitening import PCA
+
+if TYPE_CHECKING:
+    import flax.linen as nn
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class RonaoConfig(NetworkConfig):
+    """The last entry of `maps` serves any further layers. `hidden=0` is the softmax head."""
+
+    layers: Annotated[int, one_of(1, 2, 3, 4)] = 3
+    maps: tuple[Count, ...] = (96, 192, 192)
+    filter: Count = 9
+    pool: Count = 3
+    hidden: Natural = 1000
+    padding: Annotated[str, one_of("full", "same", "valid")] = "full"
+    normalise: Annotated[str, one_of("channel", "window")] = "channel"
+    tfft: bool = False
+
+    def network(self, classes: int) -> "nn.Module":
+        from harjax.models.ronao import RonaoConvNet
+
+        if not self.maps:
+            raise HarjaxError("The config field maps is empty. Give a count, such as 96.")
+        maps = (self.maps + self.maps[-1:] * self.layers)[: self.layers]
+        return RonaoConvNet(
+            classes, maps, self.filter, self.pool, self.hidden, self.padding, self.dropout
+        )
+
+    def pipeline(self, channels: Sequence[str]) -> list[Step]:
+        steps = super().pipeline(channels) if self.normalise == "channel" else [NormaliseWindow()]
+        return [*steps, InterleaveFFT(), Standardize()] if self.tfft else steps
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class RonaoBaseline(BaselineConfig):
+    """Principal `components` of the signals; or with 0, the data's own values as they are."""
+
+    components: Natural = 0
+
+    def pipeline(self, channels: Sequence[str]) -> list[Step]:
+        if not self.components:
+            return [Flatten()]
+        return [Centre("baro"), Standardize(), Flatten(), PCA(self.components), Standardize()]
+
+
+_BEST = RonaoConfig(
+    name="ronao_l3",
+    epochs=5000,
+    patience=100,
+    time_budget=1140,
+    optimizer="sgd",
+    learning_rate=0.02,
+    momentum=0.5,
+    final_momentum=0.99,
+    momentum_epochs=500,
+    weight_decay=5e-5,
+    dropout=0.2,
+)
+_PLAIN = _BEST.replace(hidden=0, learning_rate=0.01)
+_ON_FEATURES = RonaoBaseline(sensors=("features",))
+
+CONFIGS = {
+    _PLAIN.replace(name="ronao_l1", layers=1, maps=120): "One layer under a softmax",
+    _PLAIN.replace(name="ronao_l2", layers=2, maps=130): "Two layers under a softmax",
+    _BEST: "Ronao and Cho's best convnet, 96-192-192-1000",
+    _PLAIN.replace(name="ronao_l4", layers=4, maps=200): "Four layers under a softmax",
+    _PLAIN.replace(
+        name="ronao_tfft", layers=1, maps=200, tfft=True
+    ): "One layer on signals and FFTs",
+    SDAEConfig(
+        name="ronao_sdae_mlp", dataset="uci_har", units=500, mlp=500, whiten=False
+    ): "Stacked denoising autoencoders under an MLP",
+    RonaoBaseline(name="ronao_pca_mlp", classifier="mlp", components=100): "PCA and an MLP",
+    _ON_FEATURES.replace(name="ronao_nb", classifier="naive_bayes"): "Naive Bayes, 561 features",
+    _ON_FEATURES.replace(name="ronao_tree", classifier="tree"): "Decision tree, 561 features",
+    _ON_FEATURES.replace(name="ronao_mlp", classifier="mlp"): "MLP, 561 features",
+    _ON_FEATURES.replace(name="ronao_svm", classifier="svm"): "RBF SVM, 561 features",
+}

@@ -1,0 +1,1 @@
+"""Preprocessing steps, fitted on training windows only and saved with the model."""

@@ -1,0 +1,115 @@
+"""FR-DCNN's signal processing (Qi et al. 2019, section 2.2.1).
+
+Both filters work within one window, so a stream gives what a whole file gives, with no delay.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from harjax.data.channels import AXES, kind_and_position, missing_sensor, triads
+from harjax.signal.pipeline import Fitted, Signals, Step
+
+ANGLES = ("azimuth", "pitch", "roll")
+
+
+def inertial_units(channels: Sequence[str]) -> dict[str, dict[str, list[int]]]:
+    """For each body position's prefix, the columns of its sensors. Each has acc and gyro."""
+    units: dict[str, dict[str, list[int]]] = {}
+    for sensor, columns in triads(channels).items():
+        kind, position = kind_and_position(sensor)
+        units.setdefault(position and position + "_", {})[kind] = columns
+    whole = {prefix: unit for prefix, unit in units.items() if {"acc", "gyro"} <= set(unit)}
+    if not whole:
+        lacking = "gyro" if triads(channels, "acc") else "acc"
+        raise missing_sensor(lacking, channels, "FR-DCNN's signal bank")
+    return whole
+
+
+def euler_angles(quaternions: np.ndarray) -> np.ndarray:
+    """Azimuth, pitch and roll (turns about z, then y, then x) for quaternions (..., wxyz)."""
+    w, x, y, z = np.moveaxis(quaternions, -1, 0)
+    azimuth = np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+    pitch = np.arcsin(np.clip(2 * (w * y - z * x), -1, 1))
+    roll = np.arctan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
+    return np.stack([azimuth, pitch, roll], axis=-1)
+
+
+@dataclasses.dataclass(frozen=True)
+class Orientation(Step):
+    """Appends azimuth, pitch and roll in radians from the VQF filter, restarted at each window.
+
+    With no magnetometer the filter is six-axis, and azimuth counts from the window's start.
+    """
+
+    host_only: ClassVar[bool] = True
+
+    def apply(self, signals: Signals, fitted: Fitted) -> Signals:
+        from vqf import VQF
+
+        parts, names = [signals.x], list(signals.channels)
+        for prefix, unit in inertial_units(signals.channels).items():
+            sensors = [
+                np.ascontiguousarray(signals.x[:, :, unit[kind]], np.float64)
+                for kind in ("gyro", "acc", "mag")
+                if kind in unit
+            ]
+            quaternions = np.empty((*signals.x.shape[:2], 4))
+            for i, window in enumerate(zip(*sensors, strict=True)):
+                # A window is too short to learn the gyroscope's bias or the field's strength.
+                ahrs = VQF(
+                    1 / signals.rate_hz,
+                    motionBiasEstEnabled=False,
+                    restBiasEstEnabled=False,
+                    magDistRejectionEnabled=False,
+                )
+                quaternions[i] = ahrs.updateBatch(*window)["quat9D" if "mag" in unit else "quat6D"]
+            parts.append(euler_angles(quaternions).astype(np.float32))
+            names += [prefix + angle for angle in ANGLES]
+        return signals.replace(x=np.concatenate(parts, axis=2), channels=tuple(names))
+
+
+@functools.cache
+def gravity_filter(length: int, rate_hz: float, cutoff_hz: float) -> np.ndarray:
+    """The third-order zero-phase elliptic low-pass filter, as a (time, time) matrix.
+
+    A window is about as long as the filter's memory, so its ends matter. It is mirrored far
+    enough that the filter settles on the window's level and not on its first sample.
+    """
+    from scipy import signal
+
+    sections = signal.ellip(3, 0.01, 100, min(cutoff_hz, 0.45 * rate_hz), fs=rate_hz, output="sos")
+    margin = int(10 * rate_hz / cutoff_hz)
+    source = np.pad(np.arange(length), margin, mode="symmetric")
+    filtered = signal.sosfiltfilt(sections, np.eye(length)[source], axis=0, padlen=0)
+    return filtered[margin : margin + length].astype(np.float32)
+
+
+@dataclasses.dataclass(frozen=True)
+class SignalBank(Step):
+    """After `Orientation`, appends linear acceleration, absolute acceleration and summed gyro.
+
+    With 9 raw signals and 3 angles, that makes the paper's 19.
+    """
+
+    cutoff_hz: float = 0.3
+
+    def fit(self, signals: Signals, y: np.ndarray) -> Fitted:
+        return {"filter": gravity_filter(signals.x.shape[1], signals.rate_hz, self.cutoff_hz)}
+
+    def apply(self, signals: Signals, fitted: Fitted) -> Signals:
+        parts, names = [signals.x], list(signals.channels)
+        for prefix, unit in inertial_units(signals.channels).items():
+            acc, gyro = signals.columns(unit["acc"]), signals.columns(unit["gyro"])
+            gravity = (acc.transpose(0, 2, 1) @ fitted["filter"].T).transpose(0, 2, 1)
+            parts += [acc - gravity, signals.xp.abs(acc), gyro.sum(2, keepdims=True)]
+            names += derived_channels(prefix)
+        return signals.replace(x=signals.xp.concatenate(parts, axis=2), channels=tuple(names))
+
+
+def derived_channels(prefix: str) -> list[str]:
+    by_axis = [f"{prefix}{signal}_{axis}" for signal in ("linear", "absolute") for axis in AXES]
+    return [*by_axis, f"{prefix}turn_sum"]

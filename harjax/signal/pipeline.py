@@ -1,0 +1,122 @@
+"""A pipeline: steps that are fitted once and then applied as a pure function.
+
+A step is written against the array's own namespace, so the same code runs in numpy on the host,
+inside a jitted training step, and in the graph that is exported.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from harjax.errors import HarjaxError
+
+Array = Any  # numpy's or JAX's
+Fitted = dict[str, Array]
+Inputs = dict[str, Array]  # What a model is called with: "x", and perhaps "features".
+
+# Steps are fitted on at most this many windows, evenly spread, which bounds their memory.
+MAX_FIT_WINDOWS = 20_000
+_CHUNK = 512
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Signals:
+    """`x` is (window, time, channel), or (window, value) once flat, with a name for each column."""
+
+    x: Array
+    channels: tuple[str, ...]
+    rate_hz: float
+    features: Array | None = None
+
+    @property
+    def xp(self) -> Any:
+        return self.x.__array_namespace__()
+
+    def replace(self, **changes: Any) -> "Signals":
+        return dataclasses.replace(self, **changes)
+
+    def columns(self, index: Sequence[int]) -> Array:
+        if list(index) == list(range(index[0], index[0] + len(index))):
+            return self.x[..., index[0] : index[0] + len(index)]
+        return self.xp.concatenate([self.x[..., i : i + 1] for i in index], axis=-1)
+
+
+@dataclasses.dataclass(frozen=True)
+class Step:
+    """Options are dataclass fields; what is learnt from data is returned by `fit`.
+
+    A step with `host_only` needs numpy or a compiled library, so it cannot enter a JAX or ONNX
+    graph. Such steps come first in a network's pipeline.
+    """
+
+    host_only: ClassVar[bool] = False
+    registry: ClassVar[dict[str, type["Step"]]] = {}
+
+    def __init_subclass__(cls) -> None:
+        Step.registry[cls.__name__] = cls
+
+    def fit(self, signals: Signals, y: np.ndarray) -> Fitted:
+        return {}
+
+    def apply(self, signals: Signals, fitted: Fitted) -> Signals:
+        raise NotImplementedError
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"step": type(self).__name__, **dataclasses.asdict(self)}
+
+    @staticmethod
+    def from_dict(stored: dict[str, Any]) -> "Step":
+        options = {k: tuple(v) if isinstance(v, list) else v for k, v in stored.items()}
+        name = options.pop("step")
+        if name not in Step.registry:
+            raise HarjaxError(f"The model uses the step {name}. Import its module before loading.")
+        return Step.registry[name](**options)
+
+
+@dataclasses.dataclass(frozen=True)
+class Pipeline:
+    """The fixed part of a pipeline. What was fitted is passed in, so it can be traced."""
+
+    steps: tuple[Step, ...]
+    channels: tuple[str, ...]
+    rate_hz: float
+
+    @property
+    def host_steps(self) -> int:
+        return max((i + 1 for i, step in enumerate(self.steps) if step.host_only), default=0)
+
+    def fit(self, x: np.ndarray, y: np.ndarray, index: np.ndarray) -> list[Fitted]:
+        index = index[:: -(-len(index) // MAX_FIT_WINDOWS)]
+        signals, fitted = Signals(x[index], self.channels, self.rate_hz), []
+        for step in self.steps:
+            fitted.append(step.fit(signals, y[index]))
+            if step is not self.steps[-1]:
+                signals = step.apply(signals, fitted[-1])
+        return fitted
+
+    def on_host(self, fitted: Sequence[Fitted], x: Array) -> Signals:
+        return self._run(fitted, Signals(x, self.channels, self.rate_hz), range(self.host_steps))
+
+    def in_graph(self, fitted: Sequence[Fitted], signals: Signals) -> Inputs:
+        """The steps after `on_host`."""
+        signals = self._run(fitted, signals, range(self.host_steps, len(self.steps)))
+        extra = {} if signals.features is None else {"features": signals.features}
+        return {"x": signals.x, **extra}
+
+    def _run(self, fitted: Sequence[Fitted], signals: Signals, steps: range) -> Signals:
+        for i in steps:
+            signals = self.steps[i].apply(signals, fitted[i])
+        return signals
+
+    def transform(self, fitted: Sequence[Fitted], x: np.ndarray, index: np.ndarray) -> Inputs:
+        """All steps on x[index], in numpy, a chunk at a time. `index` is not empty."""
+        out: Inputs = {}
+        for at in range(0, len(index), _CHUNK):
+            chunk = self.in_graph(fitted, self.on_host(fitted, x[index[at : at + _CHUNK]]))
+            for name, values in chunk.items():
+                if name not in out:
+                    out[name] = np.empty((len(index), *values.shape[1:]), np.float32)
+                out[name][at : at + _CHUNK] = values
+        return out

@@ -1,0 +1,56 @@
+"""Spectra as products with constant matrices, which every ONNX runtime can run."""
+
+import dataclasses
+import functools
+
+import numpy as np
+
+from harjax.signal.pipeline import Array, Fitted, Signals, Step
+
+SPECTRA = ("fft", "spectrogram", "cepstrum", "psd", "dct")
+
+
+@functools.cache
+def _dft(length: int, bins: int, tapered: bool) -> tuple[np.ndarray, np.ndarray]:
+    angle = 2 * np.pi * np.outer(np.arange(length), np.arange(bins)) / length
+    taper = np.hanning(length + 1)[:-1, None] if tapered else 1.0
+    return (taper * np.cos(angle)).astype(np.float32), (taper * np.sin(angle)).astype(np.float32)
+
+
+def power(x: Array, bins: int, tapered: bool = False) -> Array:
+    """The squared magnitude of the first `bins` of the DFT along the last axis."""
+    cosine, sine = _dft(x.shape[-1], bins, tapered)
+    return (x @ cosine) ** 2 + (x @ sine) ** 2
+
+
+def spectrum(x: Array, kind: str, rate_hz: float) -> Array:
+    """For x (window, time), gives (window, coefficient)."""
+    xp, length = x.__array_namespace__(), x.shape[-1]
+    half = length // 2 + 1
+    if kind == "fft":
+        return xp.sqrt(power(x, half))
+    if kind == "psd":  # The one-sided periodogram.
+        mirrored = (np.arange(half) > 0) & (2 * np.arange(half) < length)
+        return power(x, half) * ((1 + mirrored) / (length * rate_hz)).astype(np.float32)
+    if kind == "cepstrum":  # The real one. The floor keeps the logarithm of an empty bin steady.
+        return 0.5 * xp.log(power(x, length) + 1e-3) @ _dft(length, half, False)[0] / length
+    if kind == "dct":  # Type II, orthonormal.
+        basis = np.cos(np.pi * np.outer(np.arange(length) + 0.5, np.arange(length)) / length)
+        return x @ (basis / np.linalg.norm(basis, axis=0)).astype(np.float32)
+    # Magnitudes of Hann frames a quarter of the window long, overlapping by half.
+    frame = min(max(length // 4, 2), length)
+    starts = range(0, length - frame + 1, max(frame // 2, 1))
+    frames = [power(x[:, at : at + frame], frame // 2 + 1, tapered=True) for at in starts]
+    return xp.sqrt(xp.concatenate(frames, axis=1))
+
+
+@dataclasses.dataclass(frozen=True)
+class InterleaveFFT(Step):
+    """Ronao's tFFT input: each channel is followed by the magnitude of its DFT."""
+
+    def apply(self, signals: Signals, fitted: Fitted) -> Signals:
+        xp, (count, length, width) = signals.xp, signals.x.shape
+        magnitude = xp.sqrt(power(signals.x.transpose(0, 2, 1), length)).transpose(0, 2, 1)
+        x = xp.stack([signals.x, magnitude], axis=3).reshape(count, length, 2 * width)
+        names = tuple(name for c in signals.channels for name in (c, f"{c}_fft"))
+        return signals.replace(x=x, channels=names)

@@ -1,0 +1,81 @@
+"""Gu's input vector, its ZCA whitening, and principal components."""
+
+import dataclasses
+
+import numpy as np
+
+from harjax.data.channels import columns_by_sensor, kind_of
+from harjax.data.resampling import resampling_matrix
+from harjax.signal.pipeline import Fitted, Signals, Step
+from harjax.signal.spectra import spectrum
+
+
+@dataclasses.dataclass(frozen=True)
+class SensorVector(Step):
+    """Resamples each channel by spline, takes a `spectrum` if one is named, and joins them.
+
+    At the default rates, 2 s of all four sensors give 9 x 64 + 32 = 608 values.
+    """
+
+    motion_hz: float = 32.0
+    baro_hz: float = 16.0
+    spectrum: str = ""
+
+    def apply(self, signals: Signals, fitted: Fitted) -> Signals:
+        length = signals.x.shape[1]
+        blocks, names = [], []
+        for column, channel in enumerate(signals.channels):
+            rate = self.baro_hz if kind_of(channel) == "baro" else self.motion_hz
+            block = signals.x[:, :, column]
+            if rate != signals.rate_hz:
+                samples = max(round(length * rate / signals.rate_hz), 1)
+                block = block @ resampling_matrix(length, signals.rate_hz, samples, rate).T
+            blocks.append(spectrum(block, self.spectrum, rate) if self.spectrum else block)
+            names += [channel] * blocks[-1].shape[1]
+        return signals.replace(x=signals.xp.concatenate(blocks, axis=1), channels=tuple(names))
+
+
+def _eigen(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Eigenvalues, rising, and eigenvectors of the covariance of the columns."""
+    values, vectors = np.linalg.eigh(np.atleast_2d(np.cov(x, rowvar=False, bias=True)))
+    return np.maximum(values, 0), vectors
+
+
+@dataclasses.dataclass(frozen=True)
+class ZCA(Step):
+    """Whitens each sensor's values: V (L + e)^-1/2 V' for the covariance V L V'.
+
+    e is `epsilon` times the mean eigenvalue, which limits how far noise is amplified.
+    """
+
+    epsilon: float = 0.1
+
+    def fit(self, signals: Signals, y: np.ndarray) -> Fitted:
+        fitted = {"mean": signals.x.mean(0, dtype=np.float64).astype(np.float32)}
+        for i, columns in enumerate(columns_by_sensor(signals.channels).values()):
+            values, vectors = _eigen(signals.x[:, columns])
+            floor = max(self.epsilon, 1e-9) * values.mean() if values.max() > 1e-12 else 1.0
+            fitted[f"matrix{i}"] = (vectors / np.sqrt(values + floor) @ vectors.T).astype(
+                np.float32
+            )
+        return fitted
+
+    def apply(self, signals: Signals, fitted: Fitted) -> Signals:
+        shifted = signals.replace(x=signals.x - fitted["mean"])
+        groups = list(columns_by_sensor(signals.channels).values())
+        blocks = [shifted.columns(group) @ fitted[f"matrix{i}"] for i, group in enumerate(groups)]
+        names = tuple(signals.channels[column] for group in groups for column in group)
+        return signals.replace(x=signals.xp.concatenate(blocks, axis=1), channels=names)
+
+
+@dataclasses.dataclass(frozen=True)
+class PCA(Step):
+    components: int
+
+    def fit(self, signals: Signals, y: np.ndarray) -> Fitted:
+        basis = _eigen(signals.x)[1][:, ::-1][:, : self.components]
+        return {"mean": signals.x.mean(0), "basis": basis.astype(np.float32)}
+
+    def apply(self, signals: Signals, fitted: Fitted) -> Signals:
+        x = (signals.x - fitted["mean"]) @ fitted["basis"]
+        return signals.replace(x=x, channels=("component",) * x.shape[1])

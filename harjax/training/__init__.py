@@ -1,0 +1,1 @@
+"""The one trainer: its step, its loop, devices, checkpoints and run folders."""

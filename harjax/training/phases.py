@@ -1,0 +1,63 @@
+"""The phases of a run, in order: pretraining, the head alone, the whole network, a refit."""
+
+import dataclasses
+
+import numpy as np
+
+from harjax.configs.base import NetworkConfig
+from harjax.configs.gu import SDAEConfig
+from harjax.data.splits import Split
+from harjax.training.objectives import Classification, Objective
+from harjax.training.pretraining import Denoising
+
+# A refit that continues from trained weights runs at this share of the learning rate.
+_CONTINUED_RATE = 0.3
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Phase:
+    """`epochs=None` stands for the number that validation chose. `restarts` drops the weights."""
+
+    name: str
+    config: NetworkConfig
+    objective: Objective
+    index: np.ndarray
+    epochs: int | None
+    validates: bool = False
+    selects: bool = False
+    restarts: bool = False
+
+
+def _preparation(config: NetworkConfig, train: np.ndarray, unlabelled: np.ndarray) -> list[Phase]:
+    """None is longer than the main phase, so that a small `epochs` makes a short run."""
+    phases = []
+    if isinstance(config, SDAEConfig) and config.pretrain and not config.init_from:
+        index = np.concatenate([train, unlabelled]) if config.use_unlabelled else train
+        own = config.replace(learning_rate=config.pretrain_rate, class_weighting=0)
+        epochs = min(config.pretrain_epochs, config.epochs)
+        phases += [
+            Phase(f"pretrain layer {layer + 1}", own, Denoising(layer), index, epochs)
+            for layer in range(config.layers)
+        ]
+    if phases or config.init_from:
+        epochs = min(config.head_epochs, config.epochs)
+        phases.append(Phase("head", config, Classification(True), train, epochs, validates=True))
+    return [phase for phase in phases if phase.epochs]
+
+
+def plan(config: NetworkConfig, split: Split) -> list[Phase]:
+    main = Phase("train", config, Classification(), split.train, config.epochs, True, True)
+    phases = [*_preparation(config, split.train, split.unlabelled), main]
+    both = np.sort(np.concatenate([split.train, split.validation]))
+    if config.refit and config.refit_epochs:
+        gentler = config.replace(learning_rate=config.learning_rate * _CONTINUED_RATE)
+        epochs = min(config.refit_epochs, config.epochs)
+        phases.append(Phase("refit", gentler, Classification(), both, epochs))
+    elif config.refit:
+        again = [
+            dataclasses.replace(phase, name=f"refit: {phase.name}", validates=False)
+            for phase in _preparation(config, both, split.unlabelled)
+        ]
+        again.append(Phase("refit", config, Classification(), both, None))
+        phases += [dataclasses.replace(again[0], restarts=True), *again[1:]]
+    return phases

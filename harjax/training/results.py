@@ -1,0 +1,93 @@
+"""Scores a fitted model, and writes what a finished run folder holds."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from harjax.configs.base import Config
+from harjax.evaluation.metrics import score
+from harjax.inference.familiarity import summarise
+from harjax.inference.model import Model
+from harjax.storage import write_arrays, write_csv, write_json
+from harjax.training.devices import hardware
+from harjax.training.fitting import REFIT_NOTE, Fit, Workplace
+from harjax.training.task import Task
+
+_TRAINING_WINDOWS_SCORED = 1024
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Run:
+    """A finished run. `metrics` is what `metrics.json` holds."""
+
+    model: Model
+    metrics: dict[str, Any]
+    folder: Path | None
+    _fit: Fit | None = dataclasses.field(default=None, repr=False)
+
+
+def _spread(index: np.ndarray, most: int) -> np.ndarray:
+    return index[:: -(-len(index) // most)]
+
+
+def finish(config: Config, task: Task, fit: Fit, place: Workplace) -> Run:
+    windows, split, test = task.windows, task.split, task.test
+    model = Model(
+        fit.members,
+        windows.channels,
+        windows.rate_hz,
+        windows.x.shape[1],
+        task.step,
+        windows.labels,
+        summarise(windows.x, split.train),
+    )
+    probabilities = model.predict_proba(test.x)
+    predicted = probabilities.argmax(1)
+    seen = _spread(split.train, _TRAINING_WINDOWS_SCORED)
+    metrics = {
+        "test": score(test.y, predicted, test.subjects, model.labels) if len(test) else None,
+        "validation": score(
+            windows.y[split.validation],
+            fit.validation.argmax(1),
+            windows.subjects[split.validation],
+            model.labels,
+        ),
+        "subjects": task.subjects(),
+        "labels": list(model.labels),
+        "train_windows": len(split.train),
+        "train_accuracy": float(
+            np.mean(model.predict_proba(windows.x[seen]).argmax(1) == windows.y[seen])
+        ),
+        **fit.facts,
+        "refit": config.refit,
+        "hardware": hardware(place.devices),
+        "notes": [*task.notes, *([REFIT_NOTE] if config.refit else [])],
+    }
+    if place.folder and place.writes:
+        model.save(place.folder)
+        place.write_history(fit.history)
+        names = np.array(model.labels)
+        rows = zip(
+            test.subjects.tolist(), names[test.y].tolist(), names[predicted].tolist(), strict=True
+        )
+        write_csv(place.folder / "predictions.csv", ("subject", "label", "predicted"), rows)
+        arrays = {"validation": fit.validation, "test": probabilities}
+        write_arrays(place.folder / "probabilities.npz", arrays)
+        _write_report(place.folder, config, task, model, metrics, fit)
+        write_json(place.folder / "metrics.json", metrics)  # Last: it marks the run as finished.
+    return Run(model, metrics, place.folder, fit)
+
+
+def _write_report(
+    folder: Path, config: Config, task: Task, model: Model, metrics: dict[str, Any], fit: Fit
+) -> None:
+    from harjax.evaluation.report import EMBEDDED_WINDOWS, write_report
+
+    embedded = None
+    if getattr(config, "plots_embedding", False):
+        held_out = task.test if len(task.test) else task.windows.take(task.split.validation)
+        shown = _spread(np.arange(len(held_out)), EMBEDDED_WINDOWS)
+        embedded = model.embed(held_out.x[shown]), held_out.y[shown]
+    write_report(folder / "report.html", config.to_dict(), metrics, fit.history, embedded)

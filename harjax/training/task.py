@@ -1,0 +1,115 @@
+"""The windows and the split that a config asks for."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from harjax.configs.base import Config
+from harjax.data import channels as names
+from harjax.data.dataset import Dataset
+from harjax.data.loading import open_dataset
+from harjax.data.reconcile import shared_classes, with_axes, with_classes_of
+from harjax.data.splits import Split, in_natural_order, split_windows
+from harjax.data.windows import Windows
+from harjax.errors import HarjaxError
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Task:
+    """`test` is apart from `windows`, since it may come from another data set."""
+
+    windows: Windows
+    step: int
+    split: Split
+    test: Windows
+    notes: tuple[str, ...]
+
+    def subjects(self) -> dict[str, list[str]]:
+        own = self.windows.subjects
+        return {
+            "train": in_natural_order(np.unique(own[self.split.train])),
+            "validation": in_natural_order(np.unique(own[self.split.validation])),
+            "test": in_natural_order(np.unique(self.test.subjects)),
+        }
+
+
+def held_out_windows(
+    dataset: Dataset, like: Windows, step: int, axes: Sequence[str], subjects: Sequence[str]
+) -> tuple[Windows, list[str]]:
+    """Another data set's windows, in the channels, rate, length and classes of `like`."""
+    rate_hz, length = like.rate_hz, like.x.shape[1]
+    windows, notes = dataset.windows(like.channels, rate_hz, length, step)
+    if subjects:
+        windows = windows.take(np.isin(windows.subjects, subjects))
+    if not np.isclose(dataset.rate_hz, rate_hz, rtol=1e-4):
+        notes.append(f"{dataset.name} is resampled from {dataset.rate_hz:g} to {rate_hz:g} Hz.")
+    if axes:
+        notes.append(f"The axes {', '.join(axes)} of {dataset.name} serve as x, y and z.")
+    windows, about_classes = with_classes_of(with_axes(windows, axes), like.labels)
+    if not len(windows):
+        raise HarjaxError(f"{dataset.name} has no window of the model's classes. Check its labels.")
+    return windows, notes + about_classes
+
+
+def open_for(config: Config) -> Dataset:
+    return open_dataset(config.dataset, config.sensors, config.rate_hz, config.reading)
+
+
+def make_task(config: Config, dataset: Dataset) -> Task:
+    channels = names.select(dataset.channels, config.sensors, config.name)
+    if set(config.sensors) == set(channels):
+        channels = config.sensors  # Channels named one by one keep their order.
+    channels = config.usable_channels(channels or dataset.usual_channels())
+    length = config.window or dataset.samples_in(config.window_seconds, config.rate_hz)
+    windows, notes = dataset.windows(channels, config.rate_hz, length, config.step)
+    step = config.step or max(windows.x.shape[1] // 2, 1)
+    other = None
+    if config.test_dataset:
+        sensors = tuple(names.columns_by_sensor(channels))
+        other = open_dataset(config.test_dataset, sensors, windows.rate_hz, config.reading)
+        shared = shared_classes(windows.labels, other.labels).values()
+        windows = windows.with_labels([label for label in windows.labels if label in shared])
+        notes.append(f"Training keeps the classes both sets have: {', '.join(windows.labels)}.")
+    if len(np.unique(windows.y[windows.y >= 0])) < 2:
+        raise HarjaxError(f"{dataset.name} has windows of one class only. Give it at least two.")
+
+    # A subject that the user moves to one side leaves the usual list of the other.
+    test = [s for s in dataset.test_subjects if s not in config.validation_subjects]
+    validation = [s for s in dataset.validation_subjects if s not in config.test_subjects]
+    present = set(np.unique(windows.subjects[windows.y >= 0]))
+    split = split_windows(
+        windows,
+        config.protocol,
+        config.fold,
+        config.folds,
+        () if other else config.test_subjects or [s for s in test if s in present],
+        config.validation_subjects or [s for s in validation if s in present],
+        with_test=other is None,
+    ).thinned(windows.y, config.train_fraction, config.label_fraction, config.seed)
+    train, about_subset = config.training_subset(windows, split.train)
+    notes += [*(f"Warning: {text}" for text in split.warnings), *about_subset]
+    test_windows = windows.take(split.test)
+    if other and not config.protocol.startswith("validation"):
+        subjects = config.test_subjects or other.test_subjects
+        test_windows, more = held_out_windows(other, windows, step, config.test_axes, subjects)
+        notes += [f"Test windows come from {other.name}, in the same units.", *more]
+    return Task(windows, step, dataclasses.replace(split, train=train), test_windows, tuple(notes))
+
+
+def summary(name: str, task: Task) -> str:
+    windows, split, subjects = task.windows, task.split, task.subjects()
+    counts = np.bincount(windows.y[windows.y >= 0], minlength=len(windows.labels))
+    sizes = {"train": len(split.train), "validation": len(split.validation), "test": len(task.test)}
+    lines = [
+        f"{name}: windows of {windows.x.shape[1]} samples at {windows.rate_hz:g} Hz from "
+        + ", ".join(names.columns_by_sensor(windows.channels)),
+        "  classes: " + ", ".join(map("{} ({})".format, windows.labels, counts)),
+        *(
+            f"  {part}: {size} windows of subjects {', '.join(subjects[part])}"
+            for part, size in sizes.items()
+            if size
+        ),
+        *(f"  {note}" for note in task.notes),
+    ]
+    return "\n".join(lines)
