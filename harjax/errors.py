@@ -8,12 +8,14 @@ class HarjaxError(ValueError):
     """Bad input. The message names the cause and the remedy, so the CLI prints it alone."""
 
 
-def unknown_name(kind: str, name: str, known: Iterable[str]) -> HarjaxError:
+def unknown_name(
+    kind: str, name: str, known: Iterable[str], see: str = "harjax list"
+) -> HarjaxError:
     """A one-line error that offers the nearest known name."""
     choices = list(known)
     nearest = difflib.get_close_matches(name.lower(), choices, n=1, cutoff=0.0)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    listing = f" Choices: {', '.join(choices)}." if len(choices) <= 12 else " See `harjax list`."
+    listing = f" Choices: {', '.join(choices)}." if len(choices) <= 12 else f" See `{see}`."
     return HarjaxError(f"Unknown {kind} {name!r}.{hint}{listing}")
 
 

@@ -60,7 +60,9 @@ class Config:
         known = [field.name for field in dataclasses.fields(self)]
         for name in changes:
             if name not in known:
-                raise unknown_name(f"{self.name} field", name, known)
+                raise unknown_name(
+                    f"{self.name} field", name, known, f"harjax list --config={self.name}"
+                )
         return dataclasses.replace(self, **changes)
 
     def to_dict(self) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Channel names: `acc_x`, `baro`, or with a body position, `ankle_gyro_z`."""
+"""Channel names: `acc_x`, `baro`, or with a body position, `gyro_ankle_z`."""
 
 import re
 from collections.abc import Iterable, Sequence

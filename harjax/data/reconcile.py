@@ -3,10 +3,12 @@
 import dataclasses
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from harjax.data.channels import AXES, triads
+from harjax.data.dataset import Dataset
 from harjax.data.windows import Windows
 from harjax.errors import HarjaxError
 
@@ -50,17 +52,50 @@ def with_classes_of(windows: Windows, labels: Sequence[str]) -> tuple[Windows, l
     return kept, notes
 
 
-def with_axes(windows: Windows, axes: Sequence[str]) -> Windows:
-    """`axes` names the data's axis that serves as the model's x, y and z, such as -y, x, z."""
-    if not axes:
-        return windows
+def axis_mapping(axes: Sequence[str]) -> tuple[list[int], np.ndarray]:
+    """Columns and signs, from the data's axes that serve as x, y and z, such as -y, x, z."""
+    axes = [axis.strip().lower() for axis in axes]
     if sorted(axis.lstrip("+-") for axis in axes) != list(AXES):
         raise HarjaxError(
             f"Axes must name x, y and z once each, as in -y,x,z; not {','.join(axes)}."
         )
-    order = [AXES.index(axis[-1]) for axis in axes]
     signs = np.array([-1 if axis.startswith("-") else 1 for axis in axes], np.float32)
+    return [AXES.index(axis[-1]) for axis in axes], signs
+
+
+def with_axes(windows: Windows, axes: Sequence[str]) -> Windows:
+    if not axes:
+        return windows
+    order, signs = axis_mapping(axes)
     x = windows.x.copy()
     for columns in triads(windows.channels).values():
         x[:, :, columns] = windows.x[:, :, columns][:, :, order] * signs
     return dataclasses.replace(windows, x=x)
+
+
+class Takes(NamedTuple):
+    """The windows that a model takes, and the classes that it knows."""
+
+    channels: tuple[str, ...]
+    rate_hz: float
+    window: int
+    step: int
+    labels: tuple[str, ...]
+
+
+def held_out_windows(
+    dataset: Dataset, takes: Takes, axes: Sequence[str] = (), subjects: Sequence[str] = ()
+) -> tuple[Windows, list[str]]:
+    """A data set's windows in a model's terms, with a note on each change."""
+    windows, notes = dataset.windows(takes.channels, takes.rate_hz, takes.window, takes.step)
+    if subjects:
+        windows = windows.take(np.isin(windows.subjects, subjects))
+    if not np.isclose(dataset.rate_hz, takes.rate_hz, rtol=1e-4):
+        rates = f"{dataset.rate_hz:g} to {takes.rate_hz:g} Hz"
+        notes.append(f"{dataset.name} is resampled from {rates}.")
+    if axes:
+        notes.append(f"The axes {', '.join(axes)} of {dataset.name} serve as x, y and z.")
+    windows, about_classes = with_classes_of(with_axes(windows, axes), takes.labels)
+    if not len(windows):
+        raise HarjaxError(f"{dataset.name} has no window of the model's classes. Check its labels.")
+    return windows, notes + about_classes

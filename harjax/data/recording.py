@@ -14,16 +14,25 @@ def typical_interval(times: np.ndarray) -> float:
     return float(np.median(np.diff(times))) if len(times) > 1 else 0.0
 
 
+def origin_for(first_time: float) -> float:
+    """A clock that starts near zero is kept as it is. Any other is counted from its start."""
+    return first_time if abs(first_time) > 60 else 0.0
+
+
 def longest_pause(interval: float) -> float:
     return max(GAP_SECONDS, GAP_INTERVALS * interval)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Sensor:
-    """`values` (sample, axis) at `times` in seconds, which never fall. A time may repeat."""
+    """`values` (sample, axis) at `times` in seconds, which never fall. A time may repeat.
+
+    `breaks` are the times at which a new burst begins after a pause of unknown length.
+    """
 
     times: np.ndarray
     values: np.ndarray
+    breaks: tuple[float, ...] = ()
 
     @property
     def rate_hz(self) -> float:
@@ -42,7 +51,7 @@ class Sensor:
     def distinct(self) -> "Sensor":
         """Keeps the first of the samples that share a time."""
         first = np.diff(self.times, prepend=-np.inf) > 0
-        return self if first.all() else Sensor(self.times[first], self.values[first])
+        return self if first.all() else Sensor(self.times[first], self.values[first], self.breaks)
 
 
 class Span(NamedTuple):
@@ -57,7 +66,7 @@ class Span(NamedTuple):
 class Recording:
     """Sensors by name, in m/s², rad/s, µT and hPa. `acc` includes gravity, with Android's sign.
 
-    `notes` say what the reader inferred. `epoch` is the Unix time of second 0, where known.
+    `notes` say what the reader inferred. `origin` is what the file's own clock read at second 0.
     """
 
     sensors: dict[str, Sensor]
@@ -65,4 +74,4 @@ class Recording:
     spans: tuple[Span, ...] = ()
     name: str = ""
     notes: tuple[str, ...] = ()
-    epoch: float | None = None
+    origin: float = 0.0

@@ -80,6 +80,8 @@ def resampling_matrix(
 
 def _pieces(sensor: Sensor, interval: float) -> list[Sensor]:
     cuts = np.flatnonzero(np.diff(sensor.times) > longest_pause(interval)) + 1
+    breaks = np.searchsorted(sensor.times, sensor.breaks)
+    cuts = np.union1d(cuts, breaks[(breaks > 0) & (breaks < len(sensor.times))])
     return list(map(Sensor, np.split(sensor.times, cuts), np.split(sensor.values, cuts)))
 
 

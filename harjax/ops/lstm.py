@@ -19,10 +19,19 @@ Carry = tuple[Array, Array]
 
 def lstm(x: Array, input_kernel: Array, recurrent_kernel: Array, bias: Array) -> Array:
     """Hidden states (time, batch, unit) for x (time, batch, in), from a zero state."""
-    driven = (x.reshape(-1, x.shape[2]) @ input_kernel).reshape(*x.shape[:2], bias.shape[0])
     if use_tuned():
-        return _recur(driven, recurrent_kernel, bias)
-    return _forward(driven, recurrent_kernel, bias)[0]
+        return _recur(_drive(x, input_kernel), recurrent_kernel, bias)
+    return stock_lstm(x, input_kernel, recurrent_kernel, bias)
+
+
+@jax.jit
+def stock_lstm(x: Array, input_kernel: Array, recurrent_kernel: Array, bias: Array) -> Array:
+    """Left to automatic differentiation. The ONNX export finds it by this name."""
+    return _forward(_drive(x, input_kernel), recurrent_kernel, bias)[0]
+
+
+def _drive(x: Array, kernel: Array) -> Array:
+    return (x.reshape(-1, x.shape[2]) @ kernel).reshape(*x.shape[:2], kernel.shape[1])
 
 
 @jax.custom_vjp

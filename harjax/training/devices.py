@@ -32,6 +32,7 @@ class Epoch:
     state: State
     batches: Iterator[Batch]
     steps: int
+    batch_shape: tuple[int, ...]
     on_step: Callable[[int, float], None]
     losses: list[float] = dataclasses.field(default_factory=list)
 
@@ -103,21 +104,15 @@ def _lane(stacked: Any, lane: int) -> Any:
     return jax.tree.map(lambda leaf: np.asarray(leaf)[lane], stacked)
 
 
-def run_steps(epochs: Sequence[Epoch], devices: Sequence[Device], steps: int) -> None:
-    """Each epoch on its own device. They overlap, since a step returns before it is computed."""
-    for epoch, device in zip(epochs, devices, strict=True):
-        epoch.state = jax.device_put(epoch.state, device)
-    functions = [jitted(epoch.program) for epoch in epochs]
-    pending: list[tuple[Epoch, jax.Array]] = []
+def run_steps(epoch: Epoch, device: Device, steps: int) -> None:
+    epoch.state = jax.device_put(epoch.state, device)
+    function, in_flight = jitted(epoch.program), []
     for _ in range(steps):
-        for epoch, function in zip(epochs, functions, strict=True):
-            epoch.state, loss = function(epoch.state, next(epoch.batches))
-            pending.append((epoch, loss))
-        while len(pending) > len(epochs):  # One step stays in flight while the next is gathered.
-            epoch, loss = pending.pop(0)
-            epoch.record(float(loss))
-    for epoch, loss in pending:
-        epoch.record(float(loss))
+        epoch.state, loss = function(epoch.state, next(epoch.batches))
+        in_flight.append(loss)
+        if len(in_flight) > 1:  # One step runs while the next batch is gathered.
+            epoch.record(float(in_flight.pop(0)))
+    epoch.record(float(in_flight.pop()))
 
 
 def run_steps_packed(epochs: Sequence[Epoch], devices: Sequence[Device], steps: int) -> None:
@@ -153,7 +148,7 @@ def run(training: Training[Result], devices: Sequence[Device]) -> Result:
         while True:
             epoch = next(training)
             if len(devices) == 1:
-                run_steps([epoch], devices, epoch.steps)
+                run_steps(epoch, devices[0], epoch.steps)
             else:
                 _run_data_parallel(epoch, devices)
     except StopIteration as finished:

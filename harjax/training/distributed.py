@@ -42,3 +42,7 @@ def agreed(value: int, devices: Sequence[Any]) -> int:
     from jax.experimental import multihost_utils
 
     return int(multihost_utils.broadcast_one_to_all(np.int32(value)))
+
+
+def leave() -> None:
+    jax.distributed.shutdown()

@@ -119,7 +119,8 @@ class Trainer:
             began = time.monotonic()
             seed = [config.seed, progress.phase, progress.epoch]
             batches = shuffled_batches(inputs, y, rows, weights, size, len(self.devices), seed)
-            epoch = Epoch(program, state, batches, steps, self.display.step)
+            shape = (size, *inputs["x"].shape[1:])
+            epoch = Epoch(program, state, batches, steps, shape, self.display.step)
             yield epoch
             state = epoch.state
             progress.epoch += 1

@@ -15,6 +15,7 @@ import numpy as np
 from harjax.configs import DEFAULT, get_config
 from harjax.configs.base import BaselineConfig, Config, NetworkConfig
 from harjax.data.dataset import Dataset
+from harjax.data.public import SOURCES
 from harjax.data.windows import Windows
 from harjax.errors import HarjaxError
 from harjax.inference.model import load_model
@@ -142,7 +143,18 @@ def resolve_config(
     chosen = config if isinstance(config, Config) else get_config(config or DEFAULT)
     if module is not None and not isinstance(chosen, NetworkConfig):
         raise HarjaxError(f"{chosen.name} is a classical baseline, so it takes no module.")
-    return chosen.replace(**fields)
+    return with_absolute_paths(chosen.replace(**fields))
+
+
+def with_absolute_paths(config: Config) -> Config:
+    """So that the run can be evaluated from any working folder."""
+    paths = {name: getattr(config, name, "") for name in ("dataset", "test_dataset", "init_from")}
+    found = {
+        name: os.path.abspath(os.path.expanduser(path))
+        for name, path in paths.items()
+        if path not in (*SOURCES, "arrays") and os.path.exists(os.path.expanduser(path))
+    }
+    return config.replace(**found)
 
 
 def train(

@@ -1,7 +1,6 @@
 """The windows and the split that a config asks for."""
 
 import dataclasses
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from harjax.configs.base import Config
 from harjax.data import channels as names
 from harjax.data.dataset import Dataset
 from harjax.data.loading import open_dataset
-from harjax.data.reconcile import shared_classes, with_axes, with_classes_of
+from harjax.data.reconcile import Takes, held_out_windows, shared_classes
 from harjax.data.splits import Split, in_natural_order, split_windows
 from harjax.data.windows import Windows
 from harjax.errors import HarjaxError
@@ -32,24 +31,6 @@ class Task:
             "validation": in_natural_order(np.unique(own[self.split.validation])),
             "test": in_natural_order(np.unique(self.test.subjects)),
         }
-
-
-def held_out_windows(
-    dataset: Dataset, like: Windows, step: int, axes: Sequence[str], subjects: Sequence[str]
-) -> tuple[Windows, list[str]]:
-    """Another data set's windows, in the channels, rate, length and classes of `like`."""
-    rate_hz, length = like.rate_hz, like.x.shape[1]
-    windows, notes = dataset.windows(like.channels, rate_hz, length, step)
-    if subjects:
-        windows = windows.take(np.isin(windows.subjects, subjects))
-    if not np.isclose(dataset.rate_hz, rate_hz, rtol=1e-4):
-        notes.append(f"{dataset.name} is resampled from {dataset.rate_hz:g} to {rate_hz:g} Hz.")
-    if axes:
-        notes.append(f"The axes {', '.join(axes)} of {dataset.name} serve as x, y and z.")
-    windows, about_classes = with_classes_of(with_axes(windows, axes), like.labels)
-    if not len(windows):
-        raise HarjaxError(f"{dataset.name} has no window of the model's classes. Check its labels.")
-    return windows, notes + about_classes
 
 
 def open_for(config: Config) -> Dataset:
@@ -92,7 +73,8 @@ def make_task(config: Config, dataset: Dataset) -> Task:
     test_windows = windows.take(split.test)
     if other and not config.protocol.startswith("validation"):
         subjects = config.test_subjects or other.test_subjects
-        test_windows, more = held_out_windows(other, windows, step, config.test_axes, subjects)
+        takes = Takes(windows.channels, windows.rate_hz, windows.x.shape[1], step, windows.labels)
+        test_windows, more = held_out_windows(other, takes, config.test_axes, subjects)
         notes += [f"Test windows come from {other.name}, in the same units.", *more]
     return Task(windows, step, dataclasses.replace(split, train=train), test_windows, tuple(notes))
 

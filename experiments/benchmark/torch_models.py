@@ -1,0 +1,196 @@
+"""The networks in PyTorch, each built from harjax's own variables so both compute one function.
+
+Convolutions are written as 2-D ones, so that the channels-last layout applies to all of them.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+Tree = dict[str, Any]
+
+
+def _assign(target: Tensor | None, value: Any) -> None:
+    assert target is not None
+    with torch.no_grad():
+        target.copy_(torch.from_numpy(np.array(value)))
+
+
+def _linear(params: Tree) -> nn.Linear:
+    layer = nn.Linear(*params["kernel"].shape)
+    _assign(layer.weight, params["kernel"].T)
+    _assign(layer.bias, params["bias"])
+    return layer
+
+
+def _conv(params: Tree, padding: int = 0, stride: tuple[int, int] = (1, 1)) -> nn.Conv2d:
+    kernel = params["kernel"] if params["kernel"].ndim == 4 else params["kernel"][None]
+    rows, taps, inputs, outputs = kernel.shape
+    layer = nn.Conv2d(inputs, outputs, (rows, taps), stride, (0, padding), bias="bias" in params)
+    _assign(layer.weight, kernel.transpose(3, 2, 0, 1))
+    if "bias" in params:
+        _assign(layer.bias, params["bias"])
+    return layer
+
+
+def _batch_norm(variables: Tree, name: str) -> nn.BatchNorm2d:
+    params, stats = variables["params"][name], variables["batch_stats"][name]
+    layer = nn.BatchNorm2d(len(params["scale"]))
+    _assign(layer.weight, params["scale"])
+    _assign(layer.bias, params["bias"])
+    _assign(layer.running_mean, stats["mean"])
+    _assign(layer.running_var, stats["var"])
+    return layer
+
+
+def _lstm(params: Tree, reverse: Tree | None = None) -> nn.LSTM:
+    units = len(params["recurrent_kernel"])
+    layer = nn.LSTM(len(params["kernel"]), units, bidirectional=reverse is not None)
+    for suffix, source in (("l0", params), ("l0_reverse", reverse)):
+        if source is not None:
+            _assign(getattr(layer, f"weight_ih_{suffix}"), source["kernel"].T)
+            _assign(getattr(layer, f"weight_hh_{suffix}"), source["recurrent_kernel"].T)
+            _assign(getattr(layer, f"bias_ih_{suffix}"), source["bias"])
+            _assign(getattr(layer, f"bias_hh_{suffix}"), 0 * source["bias"])
+    return layer
+
+
+def _pool_relu(size: int) -> list[nn.Module]:
+    """Pooling before the activation is the same function, and PyTorch gains from it as we do."""
+    return [nn.MaxPool2d((1, size)), nn.ReLU(inplace=True)]
+
+
+def _as_channels(x: Tensor) -> Tensor:
+    return x.transpose(1, 2)[:, :, None]
+
+
+def _as_rows(x: Tensor) -> Tensor:
+    return x.transpose(1, 2)[:, None]
+
+
+def _flatten_time_first(x: Tensor) -> Tensor:
+    return x.permute(0, 2, 3, 1).flatten(1)
+
+
+class Network(nn.Module):
+    """image -> convolutions -> vector, joined by any features -> classifier."""
+
+    def __init__(
+        self,
+        to_image: Callable[[Tensor], Tensor],
+        convolutions: list[nn.Module],
+        to_vector: Callable[[Tensor], Tensor],
+        classifier: list[nn.Module],
+    ) -> None:
+        super().__init__()
+        self.to_image, self.to_vector = to_image, to_vector
+        self.convolutions = nn.Sequential(*convolutions)
+        self.classifier = nn.Sequential(*classifier)
+        self.layout = torch.contiguous_format
+
+    def forward(self, x: Tensor, features: Tensor | None = None) -> Tensor:
+        x = self.to_image(x)
+        if x.ndim == 4:
+            x = x.contiguous(memory_format=self.layout)
+        x = self.to_vector(self.convolutions(x))
+        return self.classifier(x if features is None else torch.cat([x, features], 1))
+
+
+class Recurrent(nn.Module):
+    def __init__(self, layer: nn.LSTM, last_only: bool) -> None:
+        super().__init__()
+        self.layer, self.last_only = layer, last_only
+
+    def forward(self, x: Tensor) -> Tensor:
+        outputs, (last, _) = self.layer(x)
+        return last.transpose(0, 1).flatten(1) if self.last_only else outputs
+
+
+def _ronao(variables: Tree, dropout: float) -> Network:
+    p = variables["params"]
+    layers = [m for i in range(3) for m in (_conv(p[f"Conv_{i}"], 8), *_pool_relu(3))]
+    head = [_linear(p["Dense_0"]), nn.ReLU(), nn.Dropout(dropout), _linear(p["head"])]
+    return Network(_as_channels, layers, _flatten_time_first, head)
+
+
+def _perceptionnet(variables: Tree, dropout: float) -> Network:
+    p = variables["params"]
+    layers = [
+        m for i in range(2) for m in (_conv(p[f"Conv_{i}"], 7), *_pool_relu(2), nn.Dropout(dropout))
+    ]
+    layers += [_conv(p["Conv_2"], 7, (3, 1)), nn.ReLU(inplace=True)]
+    head = [nn.Dropout(dropout), _linear(p["head"])]
+    return Network(_as_rows, layers, lambda x: x.mean((2, 3)), head)
+
+
+def _ignatov(variables: Tree, dropout: float) -> Network:
+    p = variables["params"]
+    head = [_linear(p["hidden"]), nn.ReLU(), nn.Dropout(dropout), _linear(p["head"])]
+    return Network(
+        lambda x: functional.pad(_as_channels(x), (7, 8)),
+        [_conv(p["Conv_0"]), *_pool_relu(4)],
+        _flatten_time_first,
+        head,
+    )
+
+
+def _frdcnn(variables: Tree, dropout: float) -> Network:
+    p = variables["params"]
+    layers: list[nn.Module] = []
+    for i in range(4):
+        normalise = _batch_norm(variables, f"BatchNormRelu_{i}")
+        layers += [_conv(p[f"Conv3x3_{i}"]), normalise, nn.ReLU(inplace=True)]
+    head = [nn.Dropout(dropout), _linear(p["head"])]
+    return Network(_as_rows, [*layers, nn.MaxPool2d((1, 2))], lambda x: x.flatten(1), head)
+
+
+def _deepconvlstm(variables: Tree, dropout: float) -> Network:
+    p = variables["params"]
+    layers = [m for i in range(4) for m in (_conv(p[f"Conv_{i}"]), nn.ReLU(inplace=True))]
+    head: list[nn.Module] = []
+    for i in range(2):
+        head += [nn.Dropout(dropout), Recurrent(_lstm(p[f"LSTM_{i}"]), last_only=i == 1)]
+    head += [nn.Dropout(dropout), _linear(p["head"])]
+    return Network(_as_rows, layers, lambda x: x.permute(3, 0, 2, 1).flatten(2), head)
+
+
+def _recurrent(variables: Tree, dropout: float) -> Network:
+    p = variables["params"]
+    head = [Recurrent(_lstm(p["LSTM_0"], p.get("LSTM_1")), last_only=True), _linear(p["head"])]
+    return Network(lambda x: x.transpose(0, 1), [], lambda x: x, head)
+
+
+def _sdae(variables: Tree, dropout: float) -> Network:
+    p = variables["params"]
+    layers = [m for i in range(2) for m in (_linear(p[f"encoder_{i}"]), nn.Sigmoid())]
+    return Network(lambda x: x, [], lambda x: x, [*layers, _linear(p["head"])])
+
+
+def _compact(variables: Tree, dropout: float) -> Network:
+    p = variables["params"]
+    layers: list[nn.Module] = []
+    for i, stride in enumerate((2, 2, 2, 1)):
+        convolve = _conv(p[f"Conv_{i}"], len(p[f"Conv_{i}"]["kernel"]) // 2, (1, stride))
+        layers += [convolve, _batch_norm(variables, f"BatchNormRelu_{i}"), nn.ReLU(inplace=True)]
+    head = [nn.Dropout(dropout), _linear(p["Dense_0"]), nn.ReLU(), _linear(p["head"])]
+    return Network(
+        _as_channels, layers, lambda x: torch.cat([x.mean((2, 3)), x.amax((2, 3))], 1), head
+    )
+
+
+BUILDERS: dict[str, Callable[[Tree, float], Network]] = {
+    "ronao_l3": _ronao,
+    "perceptionnet": _perceptionnet,
+    "ignatov": _ignatov,
+    "ignatov_tiny": _ignatov,
+    "frdcnn": _frdcnn,
+    "lstm": _recurrent,
+    "bilstm": _recurrent,
+    "deepconvlstm": _deepconvlstm,
+    "gu_sdae": _sdae,
+    "compact": _compact,
+}

@@ -1,0 +1,3 @@
+from harjax.cli.main import main
+
+main()

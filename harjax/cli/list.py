@@ -1,0 +1,33 @@
+"""usage: harjax list [--config=NAME]
+
+Shows the configs, data sets and studies, or one config's fields.
+"""
+
+from absl import flags
+
+from harjax.cli.main import Arguments
+
+PATHS = (0, 0)
+
+
+def define(values: flags.FlagValues) -> None:
+    flags.DEFINE_string("config", None, "Show this config's fields and their values.", values)
+
+
+def run(arguments: Arguments) -> None:
+    from harjax.configs import CONFIGS, DESCRIPTIONS, get_config
+    from harjax.data.public import SOURCES
+    from harjax.sweeps.study import load_studies
+
+    if arguments.flags.config:
+        for field, value in vars(get_config(arguments.flags.config, **arguments.fields)).items():
+            text = ",".join(map(str, value)) if isinstance(value, tuple) else value
+            print(f"--config.{field}={text}")
+        return
+    sections = {
+        "Configs": {n: f"{DESCRIPTIONS[n]} [{config.dataset}]" for n, config in CONFIGS.items()},
+        "Data sets": {name: source.description for name, source in SOURCES.items()},
+        "Studies": {name: study.title for name, study in load_studies().items()},
+    }
+    for title, entries in sections.items():
+        print(title, *(f"  {name:24} {text}" for name, text in entries.items()), sep="\n")

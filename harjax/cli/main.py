@@ -1,0 +1,121 @@
+"""The `harjax` command. It loads only the command that is asked for, so help is instant."""
+
+import dataclasses
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from absl import flags
+
+import harjax
+from harjax.errors import HarjaxError, unknown_name
+
+COMMANDS = {
+    "list": "Show the configs, data sets and studies",
+    "train": "Train a model, or resume its run",
+    "sweep": "Train a grid of settings, or a paper's study",
+    "evaluate": "Score a run on its test subjects, or on other data",
+    "compare": "Compare two runs subject by subject",
+    "ensemble": "Average several runs as one model",
+    "inspect": "Show what a recording holds",
+    "predict": "Write the timeline of activities in recordings",
+    "stream": "Predict live from standard input",
+    "export": "Write a model as one ONNX file",
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Arguments:
+    """`fields` holds each `--config.FIELD=VALUE`, and `line` the whole command line."""
+
+    flags: flags.FlagValues
+    paths: list[str]
+    fields: dict[str, str]
+    line: list[str]
+
+
+def _usage() -> str:
+    commands = "\n".join(f"  {name:9} {text}" for name, text in COMMANDS.items())
+    return (
+        "harjax: human activity recognition from motion sensors\n\n"
+        f"usage: harjax COMMAND [FLAGS]\n\n{commands}\n\nSee `harjax COMMAND --help`."
+    )
+
+
+def _take_fields(words: Sequence[str]) -> tuple[list[str], dict[str, str]]:
+    """absl needs its flags declared, and a config's fields are known only once it is chosen."""
+    rest, fields, queue = [], {}, list(words)
+    while queue:
+        word = queue.pop(0)
+        if not word.startswith("--config."):
+            rest.append(word)
+            continue
+        name, equals, value = word.removeprefix("--config.").partition("=")
+        if not equals:
+            value = queue.pop(0) if queue and not queue[0].startswith("--") else "true"
+        fields[name] = value
+    return rest, fields
+
+
+def _dispatch(line: list[str]) -> None:
+    if not line or line[0] in ("-h", "--help", "help"):
+        print(_usage())
+        return
+    if line[0] == "--version":
+        print(harjax.__version__)
+        return
+    if line[0] not in COMMANDS:
+        raise unknown_name("command", line[0], COMMANDS)
+    command = importlib.import_module(f"harjax.cli.{line[0]}")
+    values = flags.FlagValues()
+    command.define(values)
+    if {"-h", "--help", "--helpfull"} & set(line):
+        print(f"{command.__doc__}")
+        for name in values:
+            default = values[name].default
+            text = f"{values[name].help}{f' (default: {default})' if default else ''}"
+            print(flags.text_wrap(text, 100, " " * 20, f"  --{name} ".ljust(20)))
+        return
+    words, fields = _take_fields(line[1:])
+    try:
+        paths = values([line[0], *words])[1:]
+    except flags.UnrecognizedFlagError as error:
+        raise unknown_name(
+            "flag",
+            f"--{error.flagname}",
+            [f"--{name}" for name in values],
+            f"harjax {line[0]} --help",
+        ) from None
+    except flags.Error as error:
+        raise HarjaxError(f"{error}. See `harjax {line[0]} --help`.") from None
+    fewest, most = command.PATHS
+    if not fewest <= len(paths) <= most or (fields and "config" not in values):
+        raise HarjaxError(f"Wrong arguments. {command.__doc__.split(chr(10) * 2)[0]}")
+    command.run(Arguments(values, paths, fields, line))
+
+
+def main(line: Sequence[str] | None = None) -> NoReturn:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    line = list(sys.argv[1:] if line is None else line)
+    try:
+        _dispatch(line)
+        sys.stdout.flush()
+    except HarjaxError as error:
+        _fail(f"harjax: {error}", 2)
+    except KeyboardInterrupt:
+        resumes = " The same command resumes it." if line[0] in ("train", "sweep") else ""
+        _fail(f"\nharjax: interrupted.{resumes}", 130)
+    except BrokenPipeError:  # The reader has gone, as `head` does.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        _fail(f"harjax: {error}. Check the path, its permissions and the free space.", 2)
+    sys.exit(0)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    print(message, file=sys.stderr)
+    sys.exit(status)

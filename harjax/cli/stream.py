@@ -1,0 +1,61 @@
+"""usage: harjax stream RUN
+
+Reads one sample a line from standard input, and prints one prediction a line as JSON. Lines are
+delimited text or JSON. With no header, they hold the model's channels after an optional time.
+"""
+
+import io
+import json
+import sys
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from absl import flags
+
+from harjax.cli import shared_flags
+from harjax.cli.main import Arguments
+from harjax.cli.shared_flags import say
+
+if TYPE_CHECKING:
+    from harjax.inference.timeline import Prediction
+
+PATHS = (1, 1)
+_LONGEST_LINE = 1 << 16
+
+
+def define(values: flags.FlagValues) -> None:
+    text = "Samples between windows, at the model's rate (default: as in training)."
+    flags.DEFINE_integer("step", 0, text, 0, flag_values=values)
+    shared_flags.define_reading(values)
+
+
+def _lines(encoding: str) -> Iterator[str]:
+    from harjax.data.reading.delimited import detect_encoding
+
+    first_bytes = sys.stdin.buffer.peek(4096)  # type: ignore[attr-defined]
+    encoding = encoding or detect_encoding(first_bytes)
+    text = io.TextIOWrapper(sys.stdin.buffer, encoding, errors="replace")
+    yield from iter(lambda: text.readline(_LONGEST_LINE), "")
+
+
+def _emit(predictions: list["Prediction"]) -> None:
+    for prediction in predictions:
+        print(json.dumps(prediction._asdict()), flush=True)
+
+
+def run(arguments: Arguments) -> None:
+    from harjax.inference.lines import LineReader
+    from harjax.inference.model import load_model
+    from harjax.inference.stream import Stream
+
+    model, options = load_model(arguments.paths[0]), shared_flags.read_options(arguments.flags)
+    reader, stream = LineReader(model, options, say), None
+    for time, sample in reader.samples(_lines(options.encoding)):
+        stream = stream or Stream(model, rate_hz=reader.rate_hz, step=arguments.flags.step)
+        _emit(stream.push(sample, time))
+        while stream.warnings:
+            say(f"Warning: {stream.warnings.pop(0)}")
+    if stream:
+        _emit(stream.flush())
+        if stream.dropped:
+            say(f"Dropped {stream.dropped} samples that were bad, repeated or late.")

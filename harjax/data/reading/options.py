@@ -1,0 +1,99 @@
+"""The flags that override what the reader would guess."""
+
+import codecs
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from harjax.errors import HarjaxError, unknown_name
+
+HELP = {
+    "rate": "Samples a second. Needed where a file has no times, and overrides any that it has.",
+    "units": "Units by sensor, as in acc=g,gyro=deg/s.",
+    "gravity": "yes or no: whether the accelerometer's values include gravity.",
+    "platform": "ios if acceleration has iOS's sign (-1 g face up), and android if not.",
+    "axes": "The file's axes that serve as x, y and z, as in -y,x,z.",
+    "columns": "Names for all columns in order (time,acc_x,...), or for some (OLD=NEW,...).",
+    "time_column": "The column that holds the time.",
+    "time_unit": "The unit of numeric times: s, ms, us, ns, min or day.",
+    "part": "Read only the files, sheets or variables whose names hold this text.",
+    "encoding": "The text encoding, such as cp1252 or shift_jis.",
+    "delimiter": "What separates columns: one character, tab or space.",
+    "decimal": "The decimal mark: . or ,",
+    "skip_bad_rows": "Leave out damaged or cut-off rows, and count them, in place of stopping.",
+    "label_column": "In training data, the column that holds the activity.",
+    "subject_column": "In training data, the column that holds the subject.",
+}
+TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "day": 86400.0}
+_CHOICES = {
+    "gravity": ("yes", "no"),
+    "platform": ("ios", "android"),
+    "time_unit": tuple(TIME_UNITS),
+    "decimal": (".", ","),
+}
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """An empty value leaves the choice to the reader. `HELP` describes each."""
+
+    rate: float = 0.0
+    units: str = ""
+    gravity: str = ""
+    platform: str = ""
+    axes: str = ""
+    columns: str = ""
+    time_column: str = ""
+    time_unit: str = ""
+    part: str = ""
+    encoding: str = ""
+    delimiter: str = ""
+    decimal: str = ""
+    skip_bad_rows: bool = False
+    label_column: str = ""
+    subject_column: str = ""
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "ReadOptions":
+        values: dict[str, Any] = {}
+        for name, value in given.items():
+            if name not in HELP:
+                raise unknown_name("reading option", name, HELP)
+            if value is not None and value != "":
+                values[name] = _checked(name, _as_text(value))
+        return cls(**values)
+
+    @classmethod
+    def parse(cls, pairs: Sequence[str]) -> "ReadOptions":
+        """From `NAME=VALUE` texts, as a config holds them."""
+        return cls.of(dict(pair.partition("=")[::2] for pair in pairs))
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, Mapping):
+        return ",".join(f"{key}={item}" for key, item in value.items())
+    return ",".join(value) if isinstance(value, list | tuple) else str(value)
+
+
+def _checked(name: str, text: str) -> Any:
+    if name == "skip_bad_rows":
+        return text.lower() in ("yes", "true", "1")
+    if name in _CHOICES:
+        if text.lower() not in _CHOICES[name]:
+            raise HarjaxError(f"--{name} must be {' or '.join(_CHOICES[name])}, not {text!r}.")
+        return text.lower()
+    try:
+        if name == "rate":
+            if not (math.isfinite(float(text)) and float(text) > 0):
+                raise ValueError
+            return float(text)
+        if name == "encoding":
+            codecs.lookup(text)
+        if name == "delimiter":
+            (text,) = {"tab": "\t", "\\t": "\t", "space": " "}.get(text.lower(), text)
+    except (ValueError, LookupError):
+        raise HarjaxError(f"--{name}={text} is not valid. {HELP[name]}") from None
+    return text

@@ -1,0 +1,1 @@
+"""Many runs at once: grids, protocols, greedy search and the papers' studies."""

@@ -1,0 +1,150 @@
+"""A study: which settings to try, and the trials that they come to."""
+
+import dataclasses
+import itertools
+import runpy
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from harjax.configs import get_config
+from harjax.configs.base import Config
+from harjax.data.splits import MIXING
+from harjax.errors import HarjaxError
+from harjax.training.folder import safe_name, short_hash
+
+Setting = dict[str, Any]
+
+
+@dataclasses.dataclass(frozen=True)
+class Study:
+    """Each of `variants` is crossed with the `grid`, on top of `fields`. "config" may be varied.
+
+    With `greedy`, the grid's fields are tuned one at a time in order, each at the best values so
+    far by validation accuracy. `metric` is the score that the plots show.
+    """
+
+    name: str
+    title: str
+    config: str
+    grid: Mapping[str, Sequence[Any]] = dataclasses.field(default_factory=dict)
+    variants: Sequence[Setting] = ({},)
+    fields: Setting = dataclasses.field(default_factory=dict)
+    seeds: Sequence[int] = (0,)
+    greedy: bool = False
+    metric: str = "accuracy"
+
+
+@dataclasses.dataclass(frozen=True)
+class Budget:
+    """Upper limits that shrink a study. None is no limit."""
+
+    values: int | None = None  # Of each field in the grid.
+    settings: int | None = None
+    seeds: int | None = None
+    folds: int | None = None
+    members: int | None = None
+    epochs: int | None = None
+    data: float = 1.0
+
+
+BUDGETS = {
+    "full": Budget(),
+    "laptop": Budget(values=3, seeds=2, folds=3, members=2, epochs=10),
+    "smoke": Budget(values=2, settings=2, seeds=1, folds=1, members=2, epochs=1, data=0.05),
+}
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Trial:
+    """`setting` holds what the study varies, apart from the seed and the fold."""
+
+    config: Config
+    setting: Setting
+
+    @property
+    def name(self) -> str:
+        """The same for the same config, so a finished trial is found again."""
+        config = self.config
+        title = safe_name(f"{config.name}-seed{config.seed}-fold{config.fold}")
+        return f"{title}-{short_hash(config.to_dict())}"
+
+
+def _spaced(values: Sequence[Any], most: int | None) -> list[Any]:
+    """At most `most`, evenly spaced from the first to the last."""
+    if most is None or len(values) <= most:
+        return list(values)
+    return [values[round(i * (len(values) - 1) / (most - 1))] for i in range(most)]
+
+
+def settings(study: Study, budget: Budget, fields: Sequence[str]) -> list[Setting]:
+    """The study's variants crossed with the named fields of its grid."""
+    values = [_spaced(study.grid[field], budget.values) for field in fields]
+    crossed = [
+        {**variant, **dict(zip(fields, combination, strict=True))}
+        for variant in study.variants
+        for combination in itertools.product(*values)
+    ]
+    return _spaced(crossed, budget.settings)
+
+
+def trials(
+    study: Study,
+    budget: Budget,
+    chosen: Sequence[Setting],
+    count_subjects: Callable[[Config], int],
+) -> list[Trial]:
+    """One for each setting, seed and fold. A field of the study applies to the configs that have it."""
+    found: dict[str, Trial] = {}
+    names = {setting.get("config", study.config) for setting in chosen}
+    known = {field for name in names for field in get_config(name).to_dict()}
+    for setting in chosen:
+        config = get_config(setting.get("config", study.config))
+        changes = {**study.fields, **setting}
+        changes.pop("config", None)
+        # A field that no config has stays in, to be refused with its nearest match.
+        config = config.replace(
+            **{k: v for k, v in changes.items() if hasattr(config, k) or k not in known}
+        )
+        shown = {k: getattr(config, k, v) for k, v in setting.items() if k not in ("seed", "fold")}
+        limits = {
+            name: min(getattr(config, name), most)
+            for name in ("epochs", "members")
+            if (most := getattr(budget, name))
+        }
+        config = config.replace(train_fraction=config.train_fraction * budget.data, **limits)
+        seeds = [config.seed] if "seed" in changes else study.seeds[: budget.seeds]
+        folds = (
+            [config.fold] if "fold" in changes else _folds(config, count_subjects)[: budget.folds]
+        )
+        for seed, fold in itertools.product(seeds, folds):
+            trial = Trial(config.replace(seed=seed, fold=fold), shown)
+            found.setdefault(trial.name, trial)
+    if not found:
+        raise HarjaxError(
+            "The sweep has no trial. Give each --grid a value, and --seeds one or more."
+        )
+    return list(found.values())
+
+
+def _folds(config: Config, count_subjects: Callable[[Config], int]) -> Sequence[int]:
+    if config.protocol == "loso":
+        return range(count_subjects(config))
+    return (
+        range(config.folds)
+        if config.protocol in ("subject_kfold", "validation_kfold", MIXING)
+        else [0]
+    )
+
+
+def load_studies() -> dict[str, Study]:
+    """From the checkout's experiments/studies, which a wheel carries as sweeps/papers."""
+    here = Path(__file__).parent
+    folder = (
+        here / "papers" if (here / "papers").is_dir() else here.parents[1] / "experiments/studies"
+    )
+    return {
+        study.name: study
+        for path in sorted(folder.glob("*.py"))
+        for study in runpy.run_path(str(path))["STUDIES"]
+    }
