@@ -21,6 +21,7 @@ def recipe(config: str, seeds: int = 3, **fields: Any) -> Recipe:
 _LITERAL = {
     "protocol": "validation",
     "epochs": 14,
+    "refit": False,
     "dropout": 0.2,
     "normalise": "channel",
     "max_norm": 0,
@@ -42,5 +43,13 @@ RECIPES: dict[str, Recipe] = {
         f"ronao_reading_{name}": recipe("ronao_l3", 1, **_LITERAL | fields)
         for name, fields in _READINGS.items()
     },
-    "perceptionnet": recipe("perceptionnet", 1, members=3, epochs=80, time_budget=0),
+    "ronao_l3": recipe("ronao_l3", 1),
+    "ronao_tfft": recipe("ronao_tfft", epochs=30, time_budget=0),
+    **{f"ronao_{name}": recipe(f"ronao_{name}") for name in ("pca_mlp", "tree", "mlp")},
+    **{f"ronao_{name}": recipe(f"ronao_{name}", 1) for name in ("nb", "svm")},
+    "ronao_sdae_mlp": recipe("ronao_sdae_mlp"),
+    "perceptionnet_short": recipe("perceptionnet", 1, epochs=80, time_budget=0, refit=False),
+    "perceptionnet": Recipe("perceptionnet", {"epochs": 200, "time_budget": 0}, (1,)),
+    "ignatov": recipe("ignatov", 1, epochs=110, time_budget=0),
+    "frdcnn_hapt12": recipe("frdcnn", 1, epochs=40),
 }

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import jax
-from absl import app, flags
+from absl import app, flags, logging
 from recipes import RECIPES, Recipe
 
 import harjax
@@ -61,6 +61,7 @@ def record(name: str, recipe: Recipe) -> None:
 
 
 def main(argv: list[str]) -> None:
+    logging.set_verbosity(logging.WARNING)
     for pattern in argv[1:] or ["*"]:
         names = fnmatch.filter(RECIPES, pattern)
         if not names:

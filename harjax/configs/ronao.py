@@ -64,16 +64,18 @@ _BEST = RonaoConfig(
     name="ronao_l3",
     epochs=5000,
     patience=100,
-    time_budget=1140,
+    time_budget=1100,
+    refit=True,
+    refit_epochs=10,
     optimizer="sgd",
     learning_rate=0.02,
     momentum=0.5,
     final_momentum=0.99,
     momentum_epochs=500,
     weight_decay=5e-5,
-    dropout=0.2,
+    dropout=0.8,
 )
-_PLAIN = _BEST.replace(hidden=0, learning_rate=0.01)
+_PLAIN = _BEST.replace(hidden=0, dropout=0.2, learning_rate=0.01)
 _ON_FEATURES = RonaoBaseline(sensors=("features",))
 
 CONFIGS = {

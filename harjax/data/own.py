@@ -125,10 +125,8 @@ def _choose_sensors(recordings: Sequence[Recording], wanted: Sequence[str]) -> l
     chosen = [sensor for sensor in shared if names.kind_of(sensor) in motion] or shared
     if not chosen:
         odd = next(r for r in recordings if set(r.sensors) != set(recordings[0].sensors))
-        raise HarjaxError(
-            f"The recordings share no sensor: {recordings[0].name} has {', '.join(recordings[0].sensors)} "
-            f"and {odd.name} has {', '.join(odd.sensors)}. Remove those that differ."
-        )
+        pair = " and ".join(f"{r.name} has {', '.join(r.sensors)}" for r in (recordings[0], odd))
+        raise HarjaxError(f"The recordings share no sensor: {pair}. Remove those that differ.")
     return chosen
 
 

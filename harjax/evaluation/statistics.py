@@ -1,4 +1,4 @@
-"""Spread by subject, and paired comparison. The subject is the unit: windows are not independent."""
+"""Spread by subject, and paired comparison. Windows are not independent, so subjects count."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any

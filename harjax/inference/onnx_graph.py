@@ -18,8 +18,9 @@ from harjax.errors import HarjaxError
 Value = Any  # The name of a tensor in the graph, or a constant array.
 _END = 2**62
 _ELEMENTWISE = {
-    **{name.lower(): name for name in ["Abs", "Add", "And", "Cos", "Div", "Erf", "Exp", "Log", "Max", "Min", "Mul"]},
-    **{name.lower(): name for name in ["Neg", "Not", "Or", "Pow", "Sign", "Sin", "Sqrt", "Sub", "Tanh"]},
+    **{name.lower(): name for name in ("Abs", "Add", "And", "Cos", "Div", "Erf", "Exp", "Log")},
+    **{name.lower(): name for name in ("Max", "Min", "Mul", "Neg", "Not", "Or", "Pow", "Sign")},
+    **{name.lower(): name for name in ("Sin", "Sqrt", "Sub", "Tanh")},
     "logistic": "Sigmoid",
     "eq": "Equal",
     "ge": "GreaterOrEqual",
@@ -153,15 +154,25 @@ class Graph:
             "Slice", x, *map(_ints, (p["start_indices"], stops, range(len(stops)), steps))
         )
 
-    def _dynamic_slice(self, equation: Any, x: Value, *starts: Value) -> str:
-        for axis, (start, size) in enumerate(
-            zip(starts, equation.params["slice_sizes"], strict=True)
-        ):
-            if isinstance(start, str):
-                raise self._unsupported("dynamic_slice")
-            if not _is_free(size):
+    def _block(self, equation: Any, x: Value, starts: dict[int, Any]) -> str:
+        """The block of `slice_sizes` that begins at constant `starts`, given by axis."""
+        for axis, size in enumerate(equation.params["slice_sizes"]):
+            if size != equation.invars[0].aval.shape[axis]:
+                start = starts.get(axis, 0)
+                if isinstance(start, str) or _is_free(size):
+                    raise self._unsupported("indexing by a computed value")
                 x = self._sliced(x, axis, int(start), int(start) + size)
-        return x
+        return self._reshape(equation, x)
+
+    def _dynamic_slice(self, equation: Any, x: Value, *starts: Value) -> str:
+        return self._block(equation, x, dict(enumerate(starts)))
+
+    def _gather(self, equation: Any, x: Value, indices: Value) -> str:
+        """With a free batch, JAX writes plain slices as gathers of one block."""
+        axes = equation.params["dimension_numbers"].start_index_map
+        if isinstance(indices, str) or indices.size != len(axes):
+            raise self._unsupported("indexing by an array")
+        return self._block(equation, x, dict(zip(axes, indices.ravel(), strict=True)))
 
     def _rev(self, equation: Any, x: Value) -> str:
         for axis in equation.params["dimensions"]:

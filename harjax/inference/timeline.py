@@ -122,7 +122,8 @@ def predict_recording(
         longest = max((len(segment.values) for segment in segments), default=0) / model.rate_hz
         raise HarjaxError(
             f"{recording.name} is too short: the model needs {seconds:.2f} s with no gap, and the "
-            f"longest stretch is {longest:.2f} s. Record for longer, or check --rate and --time_unit."
+            f"longest stretch is {longest:.2f} s. Record for longer, "
+            "or check --rate and --time_unit."
         )
     starts, probabilities, summaries = [], [], []
     for start, values in usable:

@@ -2,7 +2,8 @@
 
 Threefry takes some hundred operations a value, as much as the layer being masked. A mask needs
 no cryptographic strength, so each position is hashed with the key by two multiply-xorshift
-rounds (the finaliser of MurmurHash3).
+rounds (the finaliser of MurmurHash3). That is enough for keys from `split` or `fold_in`, whose
+bits are already mixed.
 """
 
 import math

@@ -47,7 +47,7 @@ def _write_table(path: Path, outcomes: Sequence[Outcome]) -> None:
 
 
 def _score_plot(groups: Sequence[Group], metric: str) -> str:
-    """Scores and time against the last field that varies: curves if it is a number, or else dots."""
+    """Scores and time against the last field that varies: curves for a number, or else dots."""
     fields = dict.fromkeys(field for group in groups for field in group.setting)
     varying = [f for f in fields if len({shown(g.setting.get(f)) for g in groups}) > 1]
     along = [_as_number(group.setting.get(varying[-1])) if varying else None for group in groups]

@@ -94,7 +94,7 @@ def trials(
     chosen: Sequence[Setting],
     count_subjects: Callable[[Config], int],
 ) -> list[Trial]:
-    """One for each setting, seed and fold. A field of the study applies to the configs that have it."""
+    """One for each setting, seed and fold. A field applies to the configs that have it."""
     found: dict[str, Trial] = {}
     names = {setting.get("config", study.config) for setting in chosen}
     known = {field for name in names for field in get_config(name).to_dict()}

@@ -97,7 +97,7 @@ class Trainer:
         return inputs, windows.y[used], np.searchsorted(used, np.arange(len(windows)))
 
     @functools.cached_property
-    def _validation_signals(self) -> Any:
+    def validation_signals(self) -> Any:
         x = self.task.windows.x[self.task.split.validation]
         return self.architecture.pipeline.on_host(self.fitted, x)
 
@@ -150,16 +150,16 @@ class Trainer:
         accuracy = validation_loss = None
         if phase.validates:
             probabilities = forward_in_batches(
-                self.architecture, variables, self.fitted, self._validation_signals
+                self.architecture, variables, self.fitted, self.validation_signals
             )
             y = self.task.windows.y[self.task.split.validation]
             accuracy = float(np.mean(probabilities.argmax(1) == y))
             validation_loss = float(-np.log(probabilities[np.arange(len(y)), y] + 1e-12).mean())
         if not math.isfinite(loss + (validation_loss or 0)):
             raise HarjaxError(
-                f"The loss turned NaN in epoch {progress.epoch} of {phase.name}. The likely cause is "
-                f"too high a learning rate ({phase.config.learning_rate:g}) or momentum, or else "
-                "extreme values in the data. Lower --config.learning_rate."
+                f"The loss turned NaN in epoch {progress.epoch} of {phase.name}. The likely cause "
+                f"is too high a learning rate ({phase.config.learning_rate:g}) or momentum, or "
+                "else extreme values in the data. Lower --config.learning_rate."
             )
         if phase.selects and accuracy is not None and validation_loss is not None:
             improved = (accuracy, -validation_loss) > progress.best

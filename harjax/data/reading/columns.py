@@ -11,9 +11,11 @@ from harjax.errors import HarjaxError
 
 _ACC = r"acc(?:el(?:eration|erometer)?|l)?"
 _KINDS = {
-    "linear_acc": rf"(?:lin(?:ear)?|user|free|body|dynamic) ?{_ACC}|{_ACC} ?(?:lin(?:ear)?|without g)",
+    "linear_acc": rf"(?:lin(?:ear)?|user|free|body|dynamic) ?{_ACC}"
+    rf"|{_ACC} ?(?:lin(?:ear)?|without g)",
     "gravity": rf"grav(?:ity)?(?: ?{_ACC})?",
-    "gyro": r"gyr(?:o(?:scope|meter)?)?|rot(?:ation)? ?rate|ang(?:ular)? ?(?:vel(?:ocity)?|rate|speed)",
+    "gyro": r"gyr(?:o(?:scope|meter)?)?|rot(?:ation)? ?rate"
+    r"|ang(?:ular)? ?(?:vel(?:ocity)?|rate|speed)",
     "mag": r"magnetic ?(?:field|flux)?|mag(?:n|net|neto|netometer)?|compass",
     "baro": r"(?:air|atmospheric|baro(?:metric)?)? ?press(?:ure)?|baro(?:meter)?",
     "acc": rf"(?:{_ACC})?{_ACC}(?: ?(?:including|with) ?g(?:ravity)?)?|g ?force",
@@ -59,8 +61,8 @@ def _find_kind(words: str) -> tuple[str, str, str]:
     best = ("", "", words)
     longest = 0
     for kind, pattern in _KINDS.items():
-        form = rf"(?<![a-z])(?:{_PREFIXES})?([xyz])?(?:{pattern})(?:sensor|uncalibrated)?([xyz])?(?![a-z])"
-        match = re.search(form, words)
+        word = rf"(?:{_PREFIXES})?([xyz])?(?:{pattern})(?:sensor|uncalibrated)?([xyz])?"
+        match = re.search(rf"(?<![a-z]){word}(?![a-z])", words)
         if match and len(match[0]) > longest:
             longest = len(match[0])
             best = (kind, match[1] or match[2] or "", words.replace(match[0], " ", 1))

@@ -115,8 +115,8 @@ def _read_columns(
             values, bad = cells.to_numbers(cell, table.decimal)
         if bad.any() and not options.skip_bad_rows:
             raise HarjaxError(
-                f"{table.where}, row {frame.index[bad.argmax()]}: {str(cell[bad].iloc[0])[:40]!r} in "
-                f"column {table.header[column] or column + 1} is not a "
+                f"{table.where}, row {frame.index[bad.argmax()]}: {str(cell[bad].iloc[0])[:40]!r} "
+                f"in column {table.header[column] or column + 1} is not a "
                 f"{'time' if column in text_clocks else 'number'}. Mend it, check --decimal, or "
                 "give --skip_bad_rows."
             )

@@ -88,7 +88,8 @@ def _seconds(column: pd.Series, path: Path, role: str, blank: float) -> np.ndarr
         timed, still_bad = clock.read(column[bad])
         if still_bad.any():
             raise HarjaxError(
-                f"{path}: the {role} {column[bad][still_bad].iloc[0]!r} is not a time. Give seconds."
+                f"{path}: the {role} {column[bad][still_bad].iloc[0]!r} is not a time. "
+                "Give seconds."
             )
         values = values.copy()
         values[bad] = timed + clock.days(str(path))

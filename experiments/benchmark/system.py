@@ -1,0 +1,196 @@
+"""Times and memory of whole commands, as a user runs them. Linux only.
+
+    python experiments/benchmark/system.py [PART ...]
+
+Each part updates its entry in experiments/results/system.json. Some need UCI HAR.
+"""
+
+import io
+import itertools
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from absl import app, logging
+from timing import take_turns
+
+import harjax
+from harjax.inference.network import forward_in_batches
+from harjax.storage import read_json, write_json
+from harjax.training import devices, loop
+from harjax.training.fitting import Workplace, make_trainer
+from harjax.training.progress import Display
+from harjax.training.task import make_task, open_for
+
+RESULT = Path(__file__).parents[1] / "results" / "system.json"
+Figures = dict[str, Any]
+# The kernel's high-water mark of the command itself. A parent's rusage would include its own.
+_MEASURED = """
+import atexit, re, sys
+atexit.register(lambda: print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]))
+"""
+_COMMAND = "from harjax.cli.main import main; main()"
+
+
+def measured(*words: object, code: str = _COMMAND, **environment: str) -> Figures:
+    began = time.monotonic()
+    command = [sys.executable, "-c", _MEASURED + code, *map(str, words)]
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
+    if done.returncode:
+        sys.exit(done.stderr)
+    peak_kb = int(done.stdout.split()[-1])
+    return {"seconds": round(time.monotonic() - began, 2), "peak_mb": round(peak_kb * 1.024e-3)}
+
+
+def startup(scratch: Path) -> Figures:
+    until_first_step = (
+        "from harjax.training.progress import Display\nDisplay.step = lambda *_: sys.exit()\n"
+    )
+    train = ("train", "--config=ronao_l3", f"--out={scratch}")
+    runs = [measured(*train, code=until_first_step + _COMMAND) for _ in range(2)]
+    return {"help_seconds": measured("--help")["seconds"], "first_step_seconds": runs[1]["seconds"]}
+
+
+def epoch(scratch: Path) -> Figures:
+    """All that `ronao_l3` spends after its first epoch, over its steps and forward passes alone."""
+    config: Any = harjax.get_config("ronao_l3", epochs=7)
+    place = Workplace(scratch, devices.local_devices(1), Display(visible=False))
+    trainer: loop.Trainer = make_trainer(config, make_task(config, open_for(config)), None, place)
+    marks, bare_steps = [], []
+    for work in trainer.run():
+        began = time.monotonic()
+        # Timed on a copy, between the epochs, so that both see the same noise of the machine.
+        bare_steps.append(_bare_epoch(trainer, work))
+        marks.append((began, time.monotonic()))
+        devices.run_steps(work, place.devices[0], work.steps)
+    spent = [after[0] - before[1] for before, after in zip(marks[1:], marks[2:], strict=False)]
+    whole, bare = float(np.mean(spent)), float(np.mean(bare_steps[1:]))
+    return {
+        "epoch_seconds": round(whole, 3),
+        "bare_seconds": round(bare, 3),
+        "overhead": round(whole / bare - 1, 3),
+    }
+
+
+def _bare_epoch(trainer: loop.Trainer, work: devices.Epoch) -> float:
+    batch = next(work.batches)
+    work.batches = itertools.chain([batch], work.batches)
+    states, step = [jax.tree.map(np.array, work.state)], devices.jitted(work.program)
+    variables, signals = work.program.variables(work.state), trainer.validation_signals
+    times = take_turns(
+        {
+            "step": lambda: states.append(jax.block_until_ready(step(states.pop(), batch)[0])),
+            "forward": lambda: forward_in_batches(
+                trainer.architecture, variables, trainer.fitted, signals
+            ),
+        },
+        2,
+    )
+    return (work.steps * times["step"] + times["forward"]) / 1e3
+
+
+def scaling(scratch: Path) -> Figures:
+    """`ignatov_tiny` on UCI HAR's windows, and on ten copies of them."""
+    windows, figures = harjax.load_windows("uci_har"), {}
+    for copies in (1, 10):
+        more = windows.take(np.tile(np.arange(len(windows)), copies))
+        path, out = scratch / f"{copies}.npz", scratch / f"run{copies}"
+        names = {name: getattr(more, name) for name in ("x", "y", "labels", "channels", "rate_hz")}
+        np.savez(path, subject=more.subjects, **names)
+        flags = ("--config=ignatov_tiny", f"--dataset={path}", "--epochs=3", f"--out={out}")
+        peak = measured("train", *flags)["peak_mb"]
+        seconds = np.genfromtxt(out / "history.csv", delimiter=",", names=True)["seconds"]
+        figures[f"x{copies}"] = {
+            "data_mb": round(more.x.nbytes / 1e6),
+            "epoch_seconds": round(float(np.diff(seconds).mean()), 2),
+            "peak_mb": peak,
+        }
+    return figures
+
+
+def training_memory(scratch: Path) -> Figures:
+    return {
+        "ronao_l3_peak_mb": measured(
+            "train", "--config=ronao_l3", "--epochs=3", f"--out={scratch}"
+        )["peak_mb"]
+    }
+
+
+def sweep(scratch: Path) -> Figures:
+    """Eight seeds of `compact` on `watch` for 2 epochs: as a sweep on two devices, and singly."""
+    flags = ("--config=compact", "--epochs=2")
+    figures = {
+        f"sweep_of_{seeds}": measured(
+            "sweep", *flags, f"--seeds={seeds}", "--devices=2", f"--out={scratch}/s{seeds}"
+        )
+        for seeds in (2, 8, 16)
+    }
+    measured("train", *flags, f"--out={scratch}/warm")
+    singles = [measured("train", *flags, f"--seed={s}", f"--out={scratch}/{s}") for s in range(8)]
+    return {**figures, "eight_runs_seconds": round(sum(run["seconds"] for run in singles), 1)}
+
+
+def _text(table: np.ndarray, layout: str, delimiter: str) -> str:
+    stream = io.StringIO()
+    np.savetxt(stream, table, layout, delimiter)
+    return stream.getvalue()
+
+
+def long_recording(scratch: Path) -> Figures:
+    """`compact` on a six-axis CSV at 100 Hz, made by repeating ten minutes of `watch`."""
+    measured("train", "--epochs=1", f"--out={scratch}/run")
+    values = harjax.load_windows("watch", step=256, window=256, rate_hz=100).x.reshape(-1, 6)
+    lines, figures = _text(values[:60_000], "%.6f", ",").splitlines(), {}
+    for hours in (6, 24):
+        with (scratch / "long.csv").open("w") as stream:
+            stream.write("time (s),acc_x,acc_y,acc_z,gyro_x,gyro_y,gyro_z\n")
+            stream.writelines(f"{i / 100},{lines[i % 60_000]}\n" for i in range(hours * 360_000))
+        words = ("predict", scratch / "run", scratch / "long.csv", f"--out={scratch}/out.csv")
+        figures[f"{hours}_hours"] = measured(*words)
+    return figures
+
+
+def pamap2_memory(scratch: Path) -> Figures:
+    """Prepares and cuts a generated archive with as many rows as PAMAP2's protocol files."""
+    block = np.random.default_rng(0).normal(size=(1000, 52))
+    lines = _text(block, "%.6g", " ").splitlines()
+    with zipfile.ZipFile(scratch / "generated.zip", "w") as archive:
+        for subject in range(101, 110):
+            rows = range(447_000 if subject == 101 else 304_000)
+            text = "".join(f"{i / 100} {1 + i // 20_000 % 7} {lines[i % 1000]}\n" for i in rows)
+            archive.writestr(f"Protocol/subject{subject}.dat", text)
+    folders = {"HARJAX_DATA_DIR": str(scratch), "HARJAX_CACHE_DIR": str(scratch / ".cache")}
+    return {
+        "rows": 447_000 + 8 * 304_000,
+        **measured(code="import harjax; harjax.load_windows('pamap2')", **folders),
+    }
+
+
+PARTS: dict[str, Callable[[Path], Figures]] = {
+    part.__name__: part
+    for part in (startup, epoch, scaling, training_memory, sweep, long_recording, pamap2_memory)
+}
+
+
+def main(argv: list[str]) -> None:
+    logging.set_verbosity(logging.WARNING)
+    for name in argv[1:] or PARTS:
+        with tempfile.TemporaryDirectory() as scratch:
+            figures = {**PARTS[name](Path(scratch)), "hardware": devices.hardware()}
+        print(name, figures)
+        results = read_json(RESULT) if RESULT.exists() else {}
+        write_json(
+            RESULT, {**results, "command": "python experiments/benchmark/system.py", name: figures}
+        )
+
+
+if __name__ == "__main__":
+    app.run(main)
