@@ -81,6 +81,13 @@ FORMS = {
     "iso": text(f"time,{NAMES}", stamps("%Y-%m-%dT%H:%M:%S.%f+02:00"), VALUES),
     "day_first": text(f"time,{NAMES}", stamps("%d/%m/%Y %H:%M:%S.%f"), VALUES),
     "month_first": text(f"time,{NAMES}", stamps("%m/%d/%Y %I:%M:%S.%f %p"), VALUES),
+    "dated_tabs": text(
+        f"time,{NAMES}".replace(",", "\t"), stamps("%Y-%m-%d %H:%M:%S.%f"), VALUES, separator="\t"
+    ),
+    "dated_titles_and_total": "My walk,,,,,,\n"
+    + text(f"time, {NAMES}", stamps("%d %b %Y %H:%M:%S.%f"), VALUES, separator=", ")
+    + "Total,1,2,3,4,5,6\n",
+    "two_line_note": text(f"time,{NAMES},note", TIMES, VALUES, ['"a\nb"', *[""] * 99]),
     "time_of_day": text(f"time,{NAMES}", stamps("%H:%M:%S:%f"), VALUES),
     "date_apart": text(f"Date,Time,{NAMES}", stamps("%d.%m.%Y"), stamps("%H:%M:%S.%f"), VALUES),
     "whole_seconds": text(f"time,{NAMES}", stamps("%Y-%m-%d %H:%M:%S"), VALUES),

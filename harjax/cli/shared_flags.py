@@ -42,7 +42,7 @@ def define_training(values: flags.FlagValues) -> None:
     text = "A name from `harjax list`, an .npz of windows, or a folder or table of recordings."
     flags.DEFINE_string("config", None, "A name from `harjax list` (default: compact).", values)
     flags.DEFINE_string("dataset", None, text, values)
-    flags.DEFINE_integer("epochs", None, "The most epochs to train for.", flag_values=values)
+    flags.DEFINE_integer("epochs", None, "The most epochs to train for.", 1, flag_values=values)
     flags.DEFINE_integer("seed", None, "Seeds the weights and the order.", flag_values=values)
     flags.DEFINE_integer("devices", 1, "Devices for each process.", 1, flag_values=values)
     flags.DEFINE_string("out", None, "The folder to write (default: one under runs/).", values)

@@ -58,4 +58,4 @@ def run(arguments: Arguments) -> None:
     if stream:
         _emit(stream.flush())
         if stream.dropped:
-            say(f"Dropped {stream.dropped} samples that were bad, repeated or late.")
+            say(f"Dropped {stream.dropped} samples that were repeated or late.")

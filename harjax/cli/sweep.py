@@ -85,7 +85,7 @@ def run(arguments: Arguments) -> None:
         name = safe_name(f"{study.name}-{short_hash(repr((study, values.budget)))}")
         sweep = Sweep(study, BUDGETS[values.budget], Path(values.out or Path("runs", name)))
         if values.dry_run:
-            trials = [trial for fields in sweep.stages() for trial in sweep.trials(fields, {})]
+            trials = sweep.planned()
             for trial in trials:
                 print(f"{trial.name}  {summary.label_of(trial.setting)}")
             later = " Each stage also takes the best values before it." if study.greedy else ""

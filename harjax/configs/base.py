@@ -107,7 +107,7 @@ class NetworkConfig(Config):
     decayed_layers: ClassVar[str] = ""
     plots_embedding: ClassVar[bool] = False
 
-    epochs: Count = 50
+    epochs: Natural = 50
     batch_size: Count = 128
     patience: Natural = 0
     time_budget: Amount = 0.0
@@ -137,6 +137,10 @@ class NetworkConfig(Config):
     @property
     def augments(self) -> bool:
         return any((self.rotation, self.scaling, self.jitter, self.time_warp))
+
+    def epochs_for(self, windows: int) -> int:
+        """With `epochs=0`, about 1200 steps, so that a small data set gets more passes."""
+        return self.epochs or min(max(round(1200 * self.batch_size / windows), 10), 40)
 
     def network(self, classes: int) -> "nn.Module":
         raise HarjaxError(f"The config {self.name} has no network. Pass your own as `module=`.")

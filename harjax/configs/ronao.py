@@ -44,7 +44,9 @@ class RonaoConfig(NetworkConfig):
         )
 
     def pipeline(self, channels: Sequence[str]) -> list[Step]:
-        steps = super().pipeline(channels) if self.normalise == "channel" else [NormaliseWindow()]
+        steps: list[Step] = [NormaliseWindow()]
+        if self.normalise == "channel":
+            steps = super().pipeline(channels)
         return [*steps, InterleaveFFT(), Standardize()] if self.tfft else steps
 
 
@@ -87,7 +89,13 @@ CONFIGS = {
         name="ronao_tfft", layers=1, maps=200, tfft=True
     ): "One layer on signals and FFTs",
     SDAEConfig(
-        name="ronao_sdae_mlp", dataset="uci_har", units=500, mlp=500, whiten=False
+        name="ronao_sdae_mlp",
+        dataset="uci_har",
+        units=500,
+        mlp=500,
+        whiten=False,
+        refit=True,
+        refit_epochs=5,
     ): "Stacked denoising autoencoders under an MLP",
     RonaoBaseline(name="ronao_pca_mlp", classifier="mlp", components=100): "PCA and an MLP",
     _ON_FEATURES.replace(name="ronao_nb", classifier="naive_bayes"): "Naive Bayes, 561 features",

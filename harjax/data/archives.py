@@ -45,7 +45,7 @@ def is_litter(name: str) -> bool:
 
 
 def file_member(path: Path, name: str) -> Member:
-    return Member(name, path.stat().st_size, functools.partial(open, path, "rb"))
+    return Member(name, path.stat().st_size, lambda: path.open("rb"))
 
 
 def folder_members(folder: Path, depth: int = 8) -> list[Member]:

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path, PurePosixPath
@@ -142,6 +143,15 @@ def _tracks(
         yield Track(x, y, recording.subject, recording.name)
 
 
+def _look_alikes(distinct: Sequence[str]) -> list[str]:
+    def plain(name: str) -> str:
+        return unicodedata.normalize("NFKC", name).casefold().strip(" .")
+
+    counts = Counter(map(plain, distinct))
+    alike = [repr(name) for name in distinct if counts[plain(name)] > 1]
+    return [f"Warning: {', '.join(alike)} look alike, and are kept apart."] if alike else []
+
+
 def read_own_dataset(
     path: Path, sensors: Sequence[str], rate_hz: float, options: ReadOptions
 ) -> Dataset:
@@ -166,9 +176,7 @@ def read_own_dataset(
         notes.append(f"Dropped {', '.join(silent)}: the sensors never run at the same time.")
     if unused := sorted({name for r in recordings for name in r.sensors} - set(chosen)):
         notes.append(f"Not used: {', '.join(unused)}. --config.sensors chooses the sensors.")
-    folded = Counter(label.casefold() for label in labels)
-    if alike := [label for label in labels if folded[label.casefold()] > 1]:
-        notes.append(f"Warning: {', '.join(alike)} differ only in case, and are separate classes.")
+    notes += _look_alikes(labels) + _look_alikes(in_natural_order(r.subject for r in recordings))
     return Dataset(
         name=path.name or str(path),
         content=tracks,

@@ -67,7 +67,7 @@ def _build(source: Source, found: finding.Found, scratch: Path) -> Path:
     if not examples:
         raise HarjaxError(f"{found.path} holds no usable row of {source.name}. Get it again.")
 
-    class Builder(tfds.core.GeneratorBasedBuilder, skip_registration=True):
+    class Builder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # type: ignore[call-arg]
         name = f"harjax_{source.name}"
         VERSION = tfds.core.Version(VERSION)
 

@@ -4,7 +4,7 @@ import dataclasses
 import hashlib
 import itertools
 from collections.abc import Collection, Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class Windows:
 
     def __post_init__(self) -> None:
         try:
-            fields = {
+            fields: dict[str, Any] = {
                 "x": np.asarray(self.x, np.float32),
                 "y": np.asarray(self.y).astype(np.int32),
                 "subjects": np.asarray(self.subjects).astype(str),

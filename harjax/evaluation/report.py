@@ -38,7 +38,7 @@ def _embedding_map(embedding: np.ndarray, y: np.ndarray, labels: Sequence[str]) 
     points = TSNE(perplexity=perplexity, max_iter=500, random_state=0).fit_transform(embedding)
     with new_figure(7, 5) as figure:
         axes = figure.subplots()
-        dots = [axes.scatter(*points[y == i].T, s=8, color=colour(i)) for i in range(len(labels))]
+        dots = [axes.plot(*points[y == i].T, ".", color=colour(i))[0] for i in range(len(labels))]
         figure.legend(dots, labels, loc="outside right center")
         axes.set_axis_off()
         return as_image(figure)

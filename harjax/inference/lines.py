@@ -36,7 +36,7 @@ class LineReader:
     rate_hz: float | None = None  # Where the rows have no times.
 
     def samples(self, lines: Iterable[str]) -> Iterator[tuple[float | None, np.ndarray]]:
-        """Each row's time and channels. A bad row is reported, and has NaN for channels."""
+        """Each row's time and channels. A bad row is reported and skipped."""
         numbered = (
             (n, line.strip("\ufeff\r\n")) for n, line in enumerate(lines, 1) if line.strip()
         )
@@ -55,8 +55,6 @@ class LineReader:
                 yield self._sample(self._cells(line))
             except (ValueError, IndexError, KeyError, TypeError, HarjaxError):
                 self.say(f"Skipped line {number}, which is not a sample: {line[:60]!r}")
-                timed = self._clock is not None
-                yield (np.nan if timed else None), np.full(len(self.model.channels), np.nan)
 
     @staticmethod
     def _is_bare(line: str) -> bool:

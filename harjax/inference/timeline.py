@@ -88,7 +88,8 @@ def _smoothed(probabilities: np.ndarray, width: int) -> np.ndarray:
 def sensor_columns(model: Model, available: list[str], where: str) -> tuple[list[str], list[int]]:
     """The sensors that the model needs, and where its channels stand among theirs."""
     by_meaning = {names.kind_and_position(sensor): sensor for sensor in available}
-    sensors, spelled = [], []
+    sensors: list[str] = []
+    spelled: list[str] = []
     for needed in names.columns_by_sensor(model.channels):
         sensor = by_meaning.get(names.kind_and_position(needed))
         if sensor is None:

@@ -73,7 +73,7 @@ def compress(
         rows = max(_BLOCK_VALUES // len(members), 1)
         for at in range(0, len(members), rows):
             similarity = unit[at : at + rows] @ unit[: at + rows].T
-            earlier = np.tri(*similarity.shape, at - 1, dtype=bool)
+            earlier = np.tri(len(similarity), similarity.shape[1], at - 1, dtype=bool)
             nearest[at : at + rows] = similarity.max(1, where=earlier, initial=-np.inf)
         order = np.argsort(nearest, kind="stable")
         count = max(round(zeta * len(members)), 1)

@@ -108,7 +108,7 @@ def trials(
         )
         shown = {k: getattr(config, k, v) for k, v in setting.items() if k not in ("seed", "fold")}
         limits = {
-            name: min(getattr(config, name), most)
+            name: min(getattr(config, name) or most, most)
             for name in ("epochs", "members")
             if (most := getattr(budget, name))
         }

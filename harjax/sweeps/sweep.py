@@ -61,9 +61,12 @@ class Sweep:
         found = planning.trials(self.study, self.budget, chosen, self._count_subjects)
         return [Trial(with_absolute_paths(trial.config), trial.setting) for trial in found]
 
-    def _claim(self, writes: bool) -> None:
+    def planned(self) -> list[Trial]:
+        """A greedy search's later stages are shown without the best values before them."""
+        return [trial for fields in self.stages() for trial in self.trials(fields, {})]
+
+    def _claim(self, planned: list[str], writes: bool) -> None:
         """A sweep may be widened in its folder. Any other would overwrite its tables."""
-        planned = [trial.name for fields in self.stages() for trial in self.trials(fields, {})]
         plan = [short_hash(planned)] if self.study.greedy else planned
         path = self.folder / "sweep.json"
         if path.exists():
@@ -126,9 +129,9 @@ class Sweep:
 
     @contextlib.contextmanager
     def _held(self) -> Iterator[bool]:
-        first = jax.process_index() == 0
+        first, planned = jax.process_index() == 0, [trial.name for trial in self.planned()]
         with locked(self.folder) if first else contextlib.nullcontext():
-            self._claim(first)
+            self._claim(planned, first)
             distributed.agreed(0, distributed.all_devices(1))  # The others wait for the claim.
             yield first
 

@@ -99,7 +99,7 @@ def _transferred(fresh: Tree, base: Model, network: Network, labels: tuple[str, 
     def choose(path: tuple[Any, ...], new: jax.Array) -> np.ndarray:
         saved, leaf = old.get(path), np.array(new)
         is_head = leaf.shape[-1] == len(labels) and (
-            path[1].key == "head" or np.shape(saved) != leaf.shape
+            path[1].key == "head" or getattr(saved, "shape", ()) != leaf.shape
         )
         expected = (*leaf.shape[:-1], len(base.labels)) if is_head else leaf.shape
         if saved is None or saved.shape != expected:

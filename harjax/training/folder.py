@@ -105,5 +105,7 @@ def check_owner(folder: Path, config: Config, identity: dict[str, Any]) -> None:
 
 def claim(folder: Path, config: Config, identity: dict[str, Any]) -> None:
     check_owner(folder, config, identity)
+    for scratch in folder.glob(".*.partial.*"):  # Left by a kill in the middle of a write.
+        scratch.unlink()
     if not (folder / "config.json").exists():
         write_json(folder / "config.json", {**config.to_dict(), "identity": identity})

@@ -46,6 +46,7 @@ def _preparation(config: NetworkConfig, train: np.ndarray, unlabelled: np.ndarra
 
 
 def plan(config: NetworkConfig, split: Split) -> list[Phase]:
+    config = config.replace(epochs=config.epochs_for(len(split.train)))
     main = Phase("train", config, Classification(), split.train, config.epochs, True, True)
     phases = [*_preparation(config, split.train, split.unlabelled), main]
     both = np.sort(np.concatenate([split.train, split.validation]))

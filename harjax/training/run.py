@@ -85,7 +85,7 @@ def _fit_ensemble(
     config: Config, task: Task, module: nn.Module | None, place: Workplace
 ) -> Training[Fit]:
     """Each member is a whole run of its own, on the next seed."""
-    fits = []
+    fits: list[Fit] = []
     for seed in range(config.seed, config.seed + config.members):
         place.display.say(f"Member {len(fits) + 1} of {config.members}")
         own = dataclasses.replace(place, folder=place.folder and place.folder / f"members/{seed}")

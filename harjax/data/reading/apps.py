@@ -103,13 +103,13 @@ APPS = (
     App(name="MetaWear", signature=r"^epoch? \(ms\)\|.*elapsed", clocks=[("", "^epoc", "ms")]),
     App(
         name="Shimmer",
-        signature=r"timestamp\w*_(un)?cal\b|(^|\|)shimmer_",
+        signature=r"timestamp\w*?(un)?cal\b|(^|\|)shimmer",
         # The low-noise accelerometer is `acc`, and the wide-range one `acc_wr`.
         rename={
-            r"^shimmer_[0-9a-z]+_": "",
-            r"_ln_": "_",
-            r"_bmp\d+": "",
-            r".*_uncal\b.*": "unused",
+            r"^shimmer[_ ][0-9a-z]+[_ ]": "",
+            r"[_ ]ln[_ ]": "_",
+            r"[_ ]bmp\d+": "",
+            r".*[_ ]uncal\b.*": "unused",
         },
     ),
     App(
@@ -148,7 +148,11 @@ PLAIN = App(name="plain table")
 
 
 def search(pattern: str, text: str) -> re.Match[str] | None:
-    return re.search(pattern, text, re.IGNORECASE) if pattern else None
+    """Also finds `PacketCounter` where it is written `Packet Counter`."""
+    for spelling in (text, re.sub("[ _]", "", text)) if pattern else ():
+        if match := re.search(pattern, spelling, re.IGNORECASE):
+            return match
+    return None
 
 
 def recognise(preamble: str, header: Sequence[str]) -> App:

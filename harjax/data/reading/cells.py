@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 import re
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -13,6 +14,9 @@ from harjax.errors import HarjaxError
 BLANKS = ("", "nan", "null", "none", "na", "n/a", "#n/a", "-", "--", "?", "nat", "<na>")
 _GROUPING = "[ \u00a0\u202f'’]"
 _NUMBER = re.compile(rf"[-+−(]?(\d({_GROUPING}|[\d.,])*|[.,]\d+)(e[-+−]?\d+)?\)?", re.IGNORECASE)
+_MOMENT = re.compile(
+    r"(?=.*\d:\d\d)([\d :/._+-]|,(?= |\d+$)|[a-z]){4,48}|\d+[-/.]\d+[-/.]\d+", re.IGNORECASE
+)
 _CLOCK = (
     r"(?i)^(?P<before>.*?)T?(?<!\d)(?:(?P<h>\d{1,2}):)?(?P<m>\d{1,2}):(?P<s>\d\d)"
     r"(?:[.,:_](?P<f>\d+))?\s*(?P<half>[ap]\.?m\.?)?\s*(?:UTC|GMT|Z)?"
@@ -26,9 +30,12 @@ def is_number(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """A number, a date or a time of day."""
-    return is_number(cell) or bool(
-        re.search(r"^\W*\d.*\d:\d\d|^\d+[-/.]\d+[-/.]\d+$", cell.strip())
-    )
+    return is_number(cell) or bool(_MOMENT.fullmatch(cell.strip()))
+
+
+def as_name(cell: str) -> str:
+    """A label or a subject, with one spelling for each accent. A spreadsheet's 3.0 is 3."""
+    return re.sub(r"^(\d+)\.0$", r"\1", unicodedata.normalize("NFC", cell).strip(" \t\r\n\0\xa0"))
 
 
 def decimal_mark(cells: Iterable[str]) -> str:

@@ -37,11 +37,23 @@ def detect_encoding(head: bytes) -> str:
             > head[1 - offset : 400 : 2].count(0)
         ):
             return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    # A stray byte does not turn UTF-8 into a code page, in which few pairs are valid UTF-8.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    invalid = text.count(UNREADABLE)
+    return "cp1252" if invalid > len(re.findall(r"[^\x00-\x7f]", text)) - invalid else "utf-8"
+
+
+def _whole_rows(lines: list[str]) -> list[str]:
+    """Joins a quoted cell that runs over a few lines. What it took is left as comments, so that
+    lines keep their numbers.
+    """
+    for at, line in enumerate(lines):
+        if line.count('"') % 2:
+            ends = [i for i in range(at + 1, min(at + 20, len(lines))) if lines[i].count('"') % 2]
+            if ends:
+                lines[at] = " ".join(part.rstrip("\n") for part in lines[at : ends[0] + 1]) + "\n"
+                lines[at + 1 : ends[0] + 1] = ["#\n"] * (ends[0] - at)
+    return lines
 
 
 def split_lines(lines: Sequence[str], delimiter: str) -> list[list[str]]:
@@ -61,17 +73,18 @@ def best_split(
 ) -> tuple[str, list[list[str]], Layout] | None:
     """The separator under which the data rows are as wide as the header, and hold most values."""
     declared = re.match(r"\W*sep=(.)", lines[0], re.IGNORECASE)
-    chosen = options.delimiter or (declared and declared[1])
     best, best_score = None, (False, 0.0)
-    for delimiter in [chosen] if chosen else "\t;|, ":
+    for delimiter in options.delimiter or (declared[1] if declared else "") + "\t;|, ":
+        if delimiter == " " and best_score[0]:
+            break  # Spaces also stand inside dates and names, so they are the last resort.
         rows = split_lines(lines, delimiter)
         if declared:
             rows[0] = []
         if layout := find_layout(rows):
-            data = [row for row in rows[layout.first_data_row :] if any(row)]
-            clean = sum(cells.is_value(cell) or not cell.strip() for row in data for cell in row)
+            data = [row for row in rows[layout.first_data_row :] if is_data(row)]
+            values = sum(cells.is_value(cell) for row in data[:30] for cell in row) / len(data[:30])
             fits = abs(len(layout.header) - len(data[0])) <= 1 and any(layout.header)
-            score = (fits and len(data[0]) > 1, clean / sum(map(len, data)) * (len(data[0]) > 1))
+            score = (fits and values > 1.5, values)
             if best is None or score > best_score:
                 best, best_score = (delimiter, rows, layout), score
     return best
@@ -87,6 +100,11 @@ def head_text(member: Member, options: ReadOptions) -> tuple[str, str]:
     return (text if len(head) < _HEAD_BYTES else text.rpartition("\n")[0]), encoding
 
 
+def encoding_notes(encoding: str, options: ReadOptions) -> list[str]:
+    guessed = encoding == "cp1252" and not options.encoding
+    return ["The text is not UTF-8, so it is read as cp1252 (--encoding)."] if guessed else []
+
+
 def read_delimited(member: Member, where: str, name: str, options: ReadOptions) -> Table | None:
     """None for a file with no rows of data."""
     text, encoding = head_text(member, options)
@@ -94,7 +112,7 @@ def read_delimited(member: Member, where: str, name: str, options: ReadOptions) 
         member.size > _HEAD_BYTES and not text
     ):
         raise HarjaxError(f"{where} is not a table of text. It may be corrupt: export it again.")
-    lines = text.split("\n")[:SAMPLE_ROWS]
+    lines = _whole_rows(text.split("\n")[:SAMPLE_ROWS])
     try:
         found = best_split(lines, options)
     except csv.Error as error:
@@ -114,8 +132,7 @@ def read_delimited(member: Member, where: str, name: str, options: ReadOptions) 
     reader.table = Table(
         name, where, layout.header, sample, reader.chunks, layout.preamble, decimal
     )
-    if encoding == "cp1252" and not options.encoding:
-        reader.table.notes.append("The text is not UTF-8, so it is read as cp1252 (--encoding).")
+    reader.table.notes += encoding_notes(encoding, options)
     return reader.table
 
 
@@ -140,7 +157,8 @@ class _Reader:
                 lines[0] = lines[0].lstrip("\ufeff")
                 lines[-1] = lines[-1].rstrip("\x1a")
                 frame = self._quickly(lines, line, used, text)
-                frame = self._carefully(lines, line, used) if frame is None else frame
+                if frame is None:
+                    frame = self._carefully(_whole_rows(lines), line, used)
                 line += len(lines)
                 self._rows += len(frame)
                 yield frame
@@ -155,6 +173,8 @@ class _Reader:
         counts = {line.count(self._delimiter) for line in lines}
         block = "".join(lines)
         if counts != {len(self.table.header) - 1} or self._delimiter == " " or "\0" in block:
+            return None
+        if any(map(self._is_text, split_lines(lines[-3:], self._delimiter))):
             return None
         try:
             frame = pd.read_csv(
@@ -178,7 +198,8 @@ class _Reader:
         return frame.set_axis(range(before + 1, before + 1 + len(lines)))
 
     def _carefully(self, lines: list[str], before: int, used: Sequence[int]) -> pd.DataFrame:
-        width, kept, numbers = len(self.table.header), [], []
+        kept: list[list[str]] = []
+        width, numbers = len(self.table.header), []
         usual = len(self.table.sample[0])
         for number, (line, row) in enumerate(
             zip(lines, split_lines(lines, self._delimiter), strict=True), before + 1

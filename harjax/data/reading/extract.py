@@ -144,9 +144,9 @@ def _read_columns(
 
 
 def _labels(column: pd.Series, table: Table) -> np.ndarray:
-    """Text, with equal cells sharing one object. A spreadsheet's 3.0 is 3."""
+    """Text, with equal cells sharing one object."""
     codes, distinct = pd.factorize(column)
-    names = [re.sub(r"^(\d+)\.0$", r"\1", str(name).strip()) for name in distinct]
+    names = [cells.as_name(str(name)) for name in distinct]
     if any(UNREADABLE in name for name in names):
         raise HarjaxError(f"{table.where} has labels in an unknown encoding. Give --encoding.")
     return np.array([*names, ""], object)[codes]

@@ -164,7 +164,7 @@ def _json(member: Member, where: str, name: str, options: ReadOptions) -> list[T
             header = [
                 f"{sensor['name']} ({sensor.get('units', '')})" for sensor in payload["sensors"]
             ]
-            preamble = f"Edge Impulse, rate {1000 / payload['interval_ms']:f} Hz"
+            preamble = f"Edge Impulse, rate {1000 / float(payload['interval_ms']):f} Hz"
             frame = pd.DataFrame(payload["values"], columns=header)
             return [Table.of_frame(name, where, frame, preamble)]
         frame = (
@@ -180,10 +180,10 @@ def text_rows(member: Member, where: str, options: ReadOptions) -> pd.DataFrame:
     else:
         encoding = head_text(member, options)[1]
         with _parsing(where, "a table"):
-            lines = member.read().decode(encoding, "replace").lstrip("\ufeff").splitlines()
+            lines = member.read().decode(encoding, "replace").lstrip("\ufeff").splitlines(True)
             delimiter = max(",;\t|", key="\n".join(lines[:1] + lines[:20]).count)
             rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
-    rows = [[cell.strip() for cell in row] for row in rows]
+    rows = [[cells.as_name(cell) for cell in row] for row in rows]
     rows = [row for row in rows if sum(map(bool, row)) > 1]
     if not rows:
         return pd.DataFrame()

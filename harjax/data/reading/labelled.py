@@ -12,6 +12,7 @@ import pandas as pd
 
 from harjax.data.archives import Member, file_member
 from harjax.data.reading import assemble, cells, formats
+from harjax.data.reading.delimited import UNREADABLE, encoding_notes, head_text
 from harjax.data.reading.extract import column_named, extract
 from harjax.data.reading.options import ReadOptions
 from harjax.data.recording import Recording, Span, typical_interval
@@ -66,10 +67,15 @@ def read_manifest(path: Path, options: ReadOptions) -> list[Callable[[ReadOption
     rows = pd.DataFrame(
         {role: "" if column is None else frame.iloc[:, column] for role, column in found.items()}
     )
+    if any(UNREADABLE in cell for cell in rows.to_numpy().ravel()):
+        raise HarjaxError(f"{path} has text in an unknown encoding. Give --encoding.")
     if found["subject"] is None:
         rows["subject"] = "all"
     for role, blank in (("start", -np.inf), ("end", np.inf)):
         rows[role] = _seconds(rows[role], path, role, blank)
+    member = file_member(path, path.name)
+    is_text = not path.suffix.lower().startswith(".xls")
+    notes = encoding_notes(head_text(member, options)[1], options) if is_text else []
     loaders: list[Callable[[ReadOptions], Recording]] = []
     for file, own in rows.groupby("file", sort=False):
         subjects = set(own["subject"])
@@ -77,7 +83,7 @@ def read_manifest(path: Path, options: ReadOptions) -> list[Callable[[ReadOption
             raise HarjaxError(f"{path}: give {file or 'every row a file, and'} one subject.")
         spans = sorted(Span(*row) for row in own[["start", "end", "label"]].itertuples(index=False))
         target = path.parent / str(file).replace("\\", "/")
-        loaders.append(functools.partial(_with_spans, target, subjects.pop(), spans, path))
+        loaders.append(functools.partial(_with_spans, target, subjects.pop(), spans, path, notes))
     return loaders
 
 
@@ -97,7 +103,12 @@ def _seconds(column: pd.Series, path: Path, role: str, blank: float) -> np.ndarr
 
 
 def _with_spans(
-    path: Path, subject: str, spans: list[Span], manifest: Path, options: ReadOptions
+    path: Path,
+    subject: str,
+    spans: list[Span],
+    manifest: Path,
+    notes: list[str],
+    options: ReadOptions,
 ) -> Recording:
     """Spans count from the recording's start, unless they fit only the file's own clock."""
     recording = assemble.read_path(path, options)
@@ -116,7 +127,8 @@ def _with_spans(
                 f"{manifest}: {earlier.label} and {later.label} overlap in {path.name}. "
                 "Give each moment one label."
             )
-    return dataclasses.replace(recording, subject=subject, spans=tuple(spans))
+    said = (*recording.notes, *(f"{manifest.name}: {note}" for note in notes))
+    return dataclasses.replace(recording, subject=subject, spans=tuple(spans), notes=said)
 
 
 def read_labelled_table(member: Member, where: str, options: ReadOptions) -> list[Recording]:

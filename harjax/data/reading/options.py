@@ -93,7 +93,9 @@ def _checked(name: str, text: str) -> Any:
         if name == "encoding":
             codecs.lookup(text)
         if name == "delimiter":
-            (text,) = {"tab": "\t", "\\t": "\t", "space": " "}.get(text.lower(), text)
+            text = {"tab": "\t", "\\t": "\t", "space": " "}.get(text.lower(), text)
+            if len(text) != 1:
+                raise ValueError
     except (ValueError, LookupError):
         raise HarjaxError(f"--{name}={text} is not valid. {HELP[name]}") from None
     return text

@@ -92,7 +92,11 @@ def find_layout(rows: Sequence[Sequence[str]]) -> Layout | None:
             for at, i in enumerate(used)
             if is_data(rows[i])
             and len(rows[i]) >= width - 1
-            and (at + 1 == len(used) or is_data(rows[used[at + 1]]))
+            and (
+                at + 1 == len(used)
+                or is_data(rows[used[at + 1]])
+                or rows[used[at + 1]][0][:1] == "#"
+            )
         ),
         None,
     )

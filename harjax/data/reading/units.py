@@ -74,7 +74,7 @@ def kind_with_unit(unit: str) -> str:
 
 def parse_units(text: str) -> dict[str, str]:
     """ "acc=g,gyro=deg/s" by kind. A unit alone stands for the sensors that it can measure."""
-    chosen = {}
+    chosen: dict[str, str] = {}
     for part in filter(None, map(str.strip, text.split(","))):
         kind, _, spelling = part.replace(":", "=").rpartition("=")
         unit = unit_for(kind, unit_named(spelling))
