@@ -54,7 +54,7 @@ def test_hapt_spans_include_their_ends_and_brief_transitions_get_a_centred_windo
     )
     windows = load_windows("hapt12", window=20)
     assert windows.x[:, [0, -1], 3].tolist() == [[11, 30], [21, 40], [36, 55]]
-    assert [windows.labels[y] for y in windows.y] == ["standing", "standing", "stand_to_sit"]
+    assert [windows.labels[y] for y in windows.y] == ["STANDING", "STANDING", "STAND_TO_SIT"]
     assert len(load_windows("hapt", window=20)) == 2
 
 

@@ -1,6 +1,7 @@
 """Training data from a user's own recordings."""
 
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -29,6 +30,11 @@ def tree(root, people=PEOPLE, takes=1, labels=LABELS):
             for take in range(takes):
                 write_recording(root / person / name / f"{take}.csv", TEN, motion(label, TEN))
     return root
+
+
+def zipped_tree(root):
+    tree(root / "mine")
+    return shutil.make_archive(root / "mine", "zip", root, "mine")
 
 
 def per_sensor_files(root):
@@ -71,7 +77,8 @@ def one_table(root):
 
 
 @pytest.mark.parametrize(
-    "layout", [tree, per_sensor_files, manifest, lambda root: manifest(root, 1.7e9), one_table]
+    "layout",
+    [tree, zipped_tree, per_sensor_files, manifest, lambda root: manifest(root, 1.7e9), one_table],
 )
 def test_every_layout_gives_the_same_labelled_windows(layout, tmp_path):
     windows = load_windows(layout(tmp_path))

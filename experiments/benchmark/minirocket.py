@@ -43,7 +43,8 @@ def measure(dataset: str) -> None:
     write_json(
         Path(__file__).parents[1] / "results" / f"minirocket_{Path(dataset).stem}.json",
         {
-            "command": f"python experiments/benchmark/minirocket.py {dataset} --seeds={_SEEDS.value}",
+            "command": f"python experiments/benchmark/minirocket.py {dataset} "
+            f"--seeds={_SEEDS.value}",
             "aeon": metadata.version("aeon"),
             "config": {"dataset": dataset},
             "runs": runs,

@@ -71,7 +71,7 @@ def epoch(scratch: Path) -> Figures:
         bare_steps.append(_bare_epoch(trainer, work))
         marks.append((began, time.monotonic()))
         devices.run_steps(work, place.devices[0], work.steps)
-    spent = [after[0] - before[1] for before, after in zip(marks[1:], marks[2:], strict=False)]
+    spent = [after[0] - before[1] for before, after in itertools.pairwise(marks[1:])]
     whole, bare = float(np.mean(spent)), float(np.mean(bare_steps[1:]))
     return {
         "epoch_seconds": round(whole, 3),

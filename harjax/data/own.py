@@ -85,13 +85,22 @@ def _load_all(loaders: Sequence[Loader], options: ReadOptions) -> list[Recording
     return recordings
 
 
+def _unwrapped(members: list[Member]) -> list[Member]:
+    """Zipping a folder puts its own name in front of SUBJECT/ACTIVITY/FILE."""
+    parts = [member.name.split("/") for member in members]
+    if len({part[0] for part in parts}) > 1 or max(map(len, parts), default=0) < 4:
+        return members
+    return [member._replace(name=member.name.partition("/")[2]) for member in members]
+
+
 def _recordings(path: Path, options: ReadOptions) -> list[Recording]:
     if not path.is_dir() and not is_archive(path):
         member = file_member(path, path.name)
         if is_manifest(member, options):
             return _load_all(read_manifest(path, options), options)
         return read_labelled_table(member, str(path), options)
-    with open_members(path) as members:
+    with open_members(path) as listed:
+        members = listed if path.is_dir() else _unwrapped(listed)
         top = [
             m for m in members if "/" not in m.name and m.name.lower().endswith(formats.SUFFIXES)
         ]

@@ -19,8 +19,13 @@ class StackedEncoder(nn.Module):
     @nn.compact
     def __call__(self, x: Array, train: bool = False) -> Output:
         init = nn.initializers.glorot_uniform()
+        x = x.T  # With the batch last, XLA's CPU products repack the small operand, not the kernel.
         for layer, units in enumerate(self.hidden):
-            x = nn.sigmoid(nn.Dense(units, kernel_init=init, name=f"encoder_{layer}")(x))
+            dense = nn.Einsum(
+                (len(x), units), "ib,io->ob", kernel_init=init, name=f"encoder_{layer}"
+            )
+            x = nn.sigmoid(dense(x))
+        x = x.T
         if self.mlp:
             x = nn.relu(nn.Dense(self.mlp, kernel_init=init, name="mlp")(x))
         return nn.Dense(self.classes, kernel_init=init, name="head")(x), {"embedding": x}

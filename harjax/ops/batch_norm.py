@@ -26,11 +26,12 @@ def batch_norm_relu(x: Array, scale: Array, bias: Array, axis: int) -> tuple[Arr
     return y, lax.stop_gradient(mean.ravel()), lax.stop_gradient(variance.ravel())
 
 
-def _sum(x: Array, like: Array) -> Array:
-    """By channel. XLA is quick over the rows or the columns of a matrix, but not both at once."""
-    if like.ndim > 1:
-        x = x.reshape(-1, math.prod(x.shape[1 - like.ndim :])).sum(1)
-    return x.reshape(-1, like.size).sum(0).reshape(like.shape)
+def _sum(like: Array, *factors: Array) -> Array:
+    """Of a product, by channel. XLA sums rows or columns quickly, but not both at once."""
+    after = math.prod(factors[0].shape[1 - like.ndim :]) if like.ndim > 1 else like.size
+    product = functools.reduce(jnp.multiply, [x.reshape(-1, after) for x in factors])
+    rows = product.sum(1).reshape(-1, like.size) if like.ndim > 1 else product
+    return rows.sum(0).reshape(like.shape)
 
 
 def _mean(total: Array, x: Array, axis: str | None) -> Array:
@@ -46,8 +47,8 @@ def _normalise(x: Array, scale: Array, bias: Array, axis: str | None) -> tuple[A
 def _forward(
     x: Array, scale: Array, bias: Array, axis: str | None
 ) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
-    mean = _mean(_sum(x, scale), x, axis)
-    variance = jnp.maximum(_mean(_sum(x * x, scale), x, axis) - mean**2, 0)
+    mean = _mean(_sum(scale, x), x, axis)
+    variance = jnp.maximum(_mean(_sum(scale, x, x), x, axis) - mean**2, 0)
     inverse = lax.rsqrt(variance + EPSILON)
     y = jnp.maximum((x - mean) * (scale * inverse) + bias, 0)
     return (y, mean, variance), (x, y, mean, inverse, scale)
@@ -58,8 +59,8 @@ def _backward(
 ) -> tuple[Array, Array, Array]:
     x, y, mean, inverse, scale = saved
     g = jnp.where(y > 0, cotangents[0], 0)
-    d_bias = _sum(g, scale)
-    d_scale = (_sum(g * x, scale) - mean * d_bias) * inverse
+    d_bias = _sum(scale, g)
+    d_scale = (_sum(scale, g, x) - mean * d_bias) * inverse
     centred = g - _mean(d_bias, x, axis) - (x - mean) * (inverse * _mean(d_scale, x, axis))
     return centred * (scale * inverse), d_scale, d_bias
 

@@ -67,7 +67,9 @@ class Trial:
         """The same for the same config, so a finished trial is found again."""
         config = self.config
         title = safe_name(f"{config.name}-seed{config.seed}-fold{config.fold}")
-        return f"{title}-{short_hash(config.to_dict())}"
+        # Defaults are left out, so that a field added in a later release renames no trial.
+        values = {f.name: (getattr(config, f.name), f.default) for f in dataclasses.fields(config)}
+        return f"{title}-{short_hash({k: v for k, (v, usual) in values.items() if v != usual})}"
 
 
 def _spaced(values: Sequence[Any], most: int | None) -> list[Any]:

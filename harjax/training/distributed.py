@@ -19,7 +19,7 @@ def join(coordinator: str, processes: int, process_id: int, devices: int) -> Non
         coordinator,
         processes,
         process_id,
-        # All that the process can see; JAX would take one GPU for each Slurm task.
+        # Under Slurm, detection would limit each process to one GPU.
         cluster_detection_method="deactivate",
         coordinator_bind_address=coordinator,
         heartbeat_timeout_seconds=HEARTBEAT_SECONDS,

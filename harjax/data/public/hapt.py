@@ -15,12 +15,12 @@ from harjax.data.windows import EXCLUDED, UNLABELLED, Track
 from harjax.errors import HarjaxError
 
 TRANSITIONS = (
-    "stand_to_sit",
-    "sit_to_stand",
-    "sit_to_lie",
-    "lie_to_sit",
-    "stand_to_lie",
-    "lie_to_stand",
+    "STAND_TO_SIT",
+    "SIT_TO_STAND",
+    "SIT_TO_LIE",
+    "LIE_TO_SIT",
+    "STAND_TO_LIE",
+    "LIE_TO_STAND",
 )
 
 

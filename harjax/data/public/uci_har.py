@@ -10,7 +10,7 @@ from harjax.data.channels import AXES, GRAVITY, channels_of
 from harjax.data.public.source import Example, Source, named, numbers
 from harjax.errors import HarjaxError
 
-LABELS = ("walking", "upstairs", "downstairs", "sitting", "standing", "lying")
+LABELS = ("WALKING", "WALKING_UPSTAIRS", "WALKING_DOWNSTAIRS", "SITTING", "STANDING", "LAYING")
 TEST_SUBJECTS = (2, 4, 9, 10, 12, 13, 18, 20, 24)
 VALIDATION_SUBJECTS = (27, 29, 30)
 _SCALES = {"total_acc": GRAVITY, "body_acc": GRAVITY, "body_gyro": 1.0}

@@ -12,7 +12,7 @@ from harjax.data.channels import channels_of
 from harjax.data.public.source import Source, matching, text_of
 from harjax.data.windows import Track
 
-LABELS = ("walking", "jogging", "upstairs", "downstairs", "sitting", "standing")
+LABELS = ("Walking", "Jogging", "Upstairs", "Downstairs", "Sitting", "Standing")
 _RAW_FILE = r"WISDM_ar_v1\.1_raw\.txt"
 _GAP_NS = 500_000_000
 _TO_SI = 0.981  # The file's 10 is 1 g.
@@ -24,7 +24,7 @@ def _rows(text: str, skipped: Counter[str]) -> Iterator[Row]:
     for record in re.finditer(r"[^;\r\n]*[^;\s][^;\r\n]*", text):
         try:
             user, activity, time, x, y, z = record[0].strip().rstrip(",").split(",")
-            label = LABELS.index(activity.strip().lower())
+            label = LABELS.index(activity.strip().title())
             row = (int(user), label, int(time), float(x), float(y), float(z))
         except ValueError:
             skipped["malformed rows"] += 1

@@ -1,0 +1,114 @@
+"""What the results page sets side by side: the papers' figures, and which result answers each."""
+
+from typing import NamedTuple
+
+
+class Row(NamedTuple):
+    """`result` names a file in results/. With none, `command` is for a user who has the data."""
+
+    title: str
+    paper: str
+    result: str = ""
+    command: str = ""
+
+
+def _rows(*entries: tuple[str, ...]) -> list[Row]:
+    return [Row(*entry) for entry in entries]
+
+
+_SWEEP = "harjax sweep --study="
+_METHODS = {"features_rf": "40 features + forest", "pca_rf": "PCA + forest", "knn": "k-NN"}
+
+TABLES: dict[str, list[Row]] = {
+    "ronao": _rows(
+        ("`ronao_l3`", "94.79", "ronao_l3"),
+        ("`ronao_tfft`", "95.75", "ronao_tfft"),
+        ("SDAE + MLP", "87.77", "ronao_sdae_mlp"),
+        ("PCA + MLP", "57.10", "ronao_pca_mlp"),
+        ("561 features + naive Bayes", "74.32", "ronao_nb"),
+        ("561 features + tree", "83.02", "ronao_tree"),
+        ("561 features + MLP", "91.08", "ronao_mlp"),
+        ("561 features + SVM", "94.61", "ronao_svm"),
+        (
+            "Their second data set (private)",
+            "93.75",
+            "",
+            "harjax train --config=ronao_l3 --dataset=PATH",
+        ),
+    ),
+    "ronao_readings": _rows(
+        ("Literal: keep 0.8, total acceleration", "", "ronao_reading_literal"),
+        ("Drop 0.8 (chosen)", "", "ronao_reading_drop_rate"),
+        ("z-score each window", "", "ronao_reading_window_z"),
+        ("Limit weight norms to 0.9", "", "ronao_reading_max_norm"),
+        ('"Same" padding', "", "ronao_reading_same"),
+        ("Momentum ramp over 20 epochs", "", "ronao_reading_fast_ramp"),
+        ("Body acceleration", "", "ronao_reading_body_acc"),
+    ),
+    "kasnesis": _rows(
+        ("`perceptionnet`, seed 1", "96.20 to 97.52", "perceptionnet"),
+        ("Seed 0, shorter and with no refit", "", "perceptionnet_short"),
+        ("Ensemble of ten (not run)", "97.25", "", _SWEEP + "kasnesis_table3"),
+        ("`deepconvlstm` (not run)", "92.59", "", "harjax train --config=deepconvlstm"),
+        ("PAMAP2 (data absent)", "88.56", "", _SWEEP + "kasnesis_table4"),
+    ),
+    "ignatov": _rows(
+        ("`ignatov`, 2.56 s", "97.63", "ignatov"),
+        ("1 s (not run)", "94.35", "", _SWEEP + "ignatov_table4"),
+        ("Preprocessing (not run)", "90.77 to 97.63", "", _SWEEP + "ignatov_table5"),
+        ("WISDM, 200 samples (data absent)", "93.32", "", _SWEEP + "ignatov_table3"),
+        ("WISDM, 50 samples (data absent)", "90.42", "", _SWEEP + "ignatov_table2"),
+    ),
+    "ignatov_partial": _rows(
+        ("WISDM: `ignatov_wisdm`", "93.32", "ignatov_wisdm_windows"),
+        *(
+            (f"WISDM: {title}", paper, f"wisdm_windows_{name}")
+            for (name, title), paper in zip(
+                _METHODS.items(), ("82.66", "75.28", "66.19"), strict=True
+            )
+        ),
+        ("WISDM to UCI: `ignatov_wisdm`", "82.76", "wisdm_to_uci"),
+        *(
+            (f"WISDM to UCI: {title}", paper, f"wisdm_to_uci_{name}")
+            for (name, title), paper in zip(
+                _METHODS.items(), ("46.56", "38.26", "38.47"), strict=True
+            )
+        ),
+    ),
+    "gu": _rows(
+        ("Their data (private), F-measure", "94.04", "", _SWEEP + "gu_five_folds --dataset=PATH"),
+        ("`gu_sdae`, four sensors", "", "gu_sdae"),
+        ("No pretraining", "", "gu_sdae_no_pretraining"),
+        ("10% of the labels", "", "gu_sdae_few_labels"),
+        ("10% of the labels, no pretraining", "", "gu_sdae_few_labels_no_pretraining"),
+        ("Accelerometer alone", "", "gu_sdae_acc"),
+        ("136 features + tree", "", "gu_tree"),
+        ("136 features + LDA", "", "gu_lda"),
+        ("136 features + k-NN", "", "gu_knn"),
+        ("136 features + SVM", "", "gu_svm"),
+    ),
+    "qi": _rows(
+        (
+            "Their data (private)",
+            "95.27; 94.18 at zeta 0.5",
+            "",
+            _SWEEP + "qi_table2 --dataset=PATH",
+        ),
+        ("`hapt12`: `frdcnn`", "", "frdcnn_hapt12"),
+        ("`fallalld12`: `frdcnn`, its nine signals", "", "qi_frdcnn"),
+        ("Zeta 0.5", "", "qi_frdcnn_half"),
+        ("Input acc", "", "qi_frdcnn_acc"),
+        ("Input acc + gyro", "", "qi_frdcnn_acc_gyro"),
+        ("Input acc + gyro + mag", "", "qi_frdcnn_acc_gyro_mag"),
+        ("`lstm`", "", "qi_lstm"),
+        ("`bilstm`", "", "qi_bilstm"),
+    ),
+}
+
+# The data sets on which `compact` meets MiniRocket.
+RIVALLED = {
+    "uci_har": "UCI HAR",
+    "watch": "`watch`",
+    "wisdm_windows": "WISDM (partial copy)",
+    "hapt12": "HAPT, 12 classes",
+}

@@ -1,0 +1,66 @@
+"""The manual against the product and the result files."""
+
+import dataclasses
+import importlib
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+import harjax
+from harjax.configs import CONFIGS
+
+ROOT = Path(__file__).parents[1]
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("datasets/*.md")]
+
+
+@pytest.fixture
+def experiments(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "experiments")
+    return importlib.import_module
+
+
+def test_the_readmes_example_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    names = {}
+    exec(code, names)
+    assert names["run"].metrics["test"]["accuracy"] > 0.5
+    assert names["probabilities"].shape == (5, 7)
+
+
+def test_published_figures_agree_with_their_result_files(experiments):
+    pages = experiments("pages")
+    for page in pages.PAGES:
+        assert page.read_text() == pages.rendered(page), "Run: python experiments/pages.py"
+    used = re.findall(r"<!-- (\w+) -->", "".join(page.read_text() for page in pages.PAGES))
+    assert set(pages.BLOCKS) <= set(used)
+
+
+def test_each_recipe_has_a_result_from_its_own_settings(experiments):
+    for name, recipe in experiments("recipes").RECIPES.items():
+        stored = json.loads((ROOT / f"experiments/results/{name}.json").read_text())
+        config = harjax.get_config(recipe.config, **recipe.fields).to_dict()
+        if not config["refit"]:  # Then its length has no effect.
+            config["refit_epochs"] = stored["config"]["refit_epochs"]
+        assert stored["config"] == config, name
+        assert tuple(run["seed"] for run in stored["runs"]) == recipe.seeds
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), (page, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings
+                ]
+
+
+def test_every_config_field_is_described():
+    manual = "".join(page.read_text() for page in PAGES)
+    fields = {field.name for config in CONFIGS.values() for field in dataclasses.fields(config)}
+    assert {name for name in fields if not re.search(rf"[`.-]{name}[`=]", manual)} == {"name"}
