@@ -38,6 +38,9 @@ _READINGS: dict[str, dict[str, Any]] = {
     "fast_ramp": {"momentum_epochs": 20},
 }
 
+# Those three subjects barely tell the readings apart, so again on seven, with a quicker ramp.
+_HARDER = {"protocol": "validation_kfold", "folds": 3, "fold": 0, "epochs": 20, "momentum_epochs": 25}
+
 WISDM = "wisdm_windows.npz"
 _ACROSS = {
     "dataset": WISDM,
@@ -70,8 +73,13 @@ RECIPES: dict[str, Recipe] = {
         f"ronao_reading_{name}": recipe("ronao_l3", 1, **_LITERAL | fields)
         for name, fields in _READINGS.items()
     },
+    **{
+        f"ronao_fold_{name}": recipe("ronao_l3", 1, **_LITERAL | _HARDER | _READINGS[name])
+        for name in ("literal", "drop_rate", "window_z", "max_norm")
+    },
     "ronao_l3": recipe("ronao_l3", 1),
-    "ronao_tfft": recipe("ronao_tfft", epochs=30, time_budget=0),
+    "ronao_l3_drop_rate": recipe("ronao_l3", 1, dropout=0.8),
+    "ronao_tfft": recipe("ronao_tfft", epochs=20, refit_epochs=5, time_budget=0),
     **{f"ronao_{name}": recipe(f"ronao_{name}") for name in ("pca_mlp", "tree", "mlp")},
     **{f"ronao_{name}": recipe(f"ronao_{name}", 1) for name in ("nb", "svm")},
     "ronao_sdae_mlp": recipe("ronao_sdae_mlp", epochs=30, pretrain_epochs=5, head_epochs=2),

@@ -38,15 +38,10 @@ def record(name: str, recipe: Recipe) -> None:
     config = harjax.get_config(recipe.config, **recipe.fields)
     runs = []
     for seed in recipe.seeds:
-        for fold in range(config.folds if config.protocol == "validation_kfold" else 1):
-            own = config.replace(seed=seed, fold=fold)
-            folder = Path(_RUNS.value, f"{name}-{short_hash(own.to_dict())}")
-            run = harjax.train(own, out=folder)
-            runs.append({"seed": seed, "fold": fold, **figures(run.metrics)})
-    members = [
-        {"seed": int(path.parent.name), **figures(json.loads(path.read_text()))}
-        for path in sorted(folder.glob("members/*/metrics.json"))
-    ]
+        own = config.replace(seed=seed)
+        folder = Path(_RUNS.value, f"{name}-{short_hash(own.to_dict())}")
+        run = harjax.train(own, out=folder)
+        runs.append({"seed": seed, **figures(run.metrics)})
     content = {
         "command": f"python experiments/record.py {name}",
         "jax": jax.__version__,
@@ -54,7 +49,6 @@ def record(name: str, recipe: Recipe) -> None:
         "subjects": run.metrics["subjects"],
         "notes": run.metrics["notes"],
         "runs": runs,
-        **({"members": members} if members else {}),
     }
     lines = ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
     write_text(RESULTS / f"{name}.json", f"{{\n{lines}\n}}\n")

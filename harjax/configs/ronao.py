@@ -75,9 +75,9 @@ _BEST = RonaoConfig(
     final_momentum=0.99,
     momentum_epochs=500,
     weight_decay=5e-5,
-    dropout=0.8,
+    dropout=0.2,
 )
-_PLAIN = _BEST.replace(hidden=0, dropout=0.2, learning_rate=0.01)
+_PLAIN = _BEST.replace(hidden=0, learning_rate=0.01)
 _ON_FEATURES = RonaoBaseline(sensors=("features",))
 
 CONFIGS = {

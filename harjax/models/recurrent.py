@@ -17,5 +17,5 @@ class RecurrentNet(nn.Module):
         x = time_major(x)
         last = LSTM(self.units)(x)[-1]
         if self.bidirectional:
-            last = jnp.concatenate([last, LSTM(self.units)(x[::-1])[-1]], axis=1)
+            last = jnp.concatenate([last, LSTM(self.units)(jnp.flip(x, 0))[-1]], axis=1)
         return nn.Dense(self.classes, name="head")(last), {"embedding": last}
