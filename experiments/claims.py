@@ -22,8 +22,10 @@ _METHODS = {"features_rf": "40 features + forest", "pca_rf": "PCA + forest", "kn
 TABLES: dict[str, list[Row]] = {
     "ronao": _rows(
         ("`ronao_l3`", "94.79", "ronao_l3"),
+        ("The same, dropping 0.8", "", "ronao_l3_drop_rate"),
         ("`ronao_tfft`", "95.75", "ronao_tfft"),
         ("SDAE + MLP", "87.77", "ronao_sdae_mlp"),
+        ("The same, shorter", "", "ronao_sdae_mlp_short"),
         ("PCA + MLP", "57.10", "ronao_pca_mlp"),
         ("561 features + naive Bayes", "74.32", "ronao_nb"),
         ("561 features + tree", "83.02", "ronao_tree"),
@@ -38,12 +40,18 @@ TABLES: dict[str, list[Row]] = {
     ),
     "ronao_readings": _rows(
         ("Literal: keep 0.8, total acceleration", "", "ronao_reading_literal"),
-        ("Drop 0.8 (chosen)", "", "ronao_reading_drop_rate"),
+        ("Drop 0.8", "", "ronao_reading_drop_rate"),
         ("z-score each window", "", "ronao_reading_window_z"),
         ("Limit weight norms to 0.9", "", "ronao_reading_max_norm"),
         ('"Same" padding', "", "ronao_reading_same"),
         ("Momentum ramp over 20 epochs", "", "ronao_reading_fast_ramp"),
         ("Body acceleration", "", "ronao_reading_body_acc"),
+    ),
+    "ronao_fold": _rows(
+        ("Literal (chosen)", "", "ronao_fold_literal"),
+        ("Drop 0.8", "", "ronao_fold_drop_rate"),
+        ("z-score each window", "", "ronao_fold_window_z"),
+        ("Limit weight norms to 0.9", "", "ronao_fold_max_norm"),
     ),
     "kasnesis": _rows(
         ("`perceptionnet`, seed 1", "96.20 to 97.52", "perceptionnet"),
@@ -82,6 +90,7 @@ TABLES: dict[str, list[Row]] = {
         ("10% of the labels", "", "gu_sdae_few_labels"),
         ("10% of the labels, no pretraining", "", "gu_sdae_few_labels_no_pretraining"),
         ("Accelerometer alone", "", "gu_sdae_acc"),
+        ("FFT input, four sensors", "", "gu_sdae_fft"),
         ("136 features + tree", "", "gu_tree"),
         ("136 features + LDA", "", "gu_lda"),
         ("136 features + k-NN", "", "gu_knn"),
@@ -95,6 +104,7 @@ TABLES: dict[str, list[Row]] = {
             _SWEEP + "qi_table2 --dataset=PATH",
         ),
         ("`hapt12`: `frdcnn`", "", "frdcnn_hapt12"),
+        ("`hapt12`: shorter, with no refit", "", "frdcnn_hapt12_short"),
         ("`fallalld12`: `frdcnn`, its nine signals", "", "qi_frdcnn"),
         ("Zeta 0.5", "", "qi_frdcnn_half"),
         ("Input acc", "", "qi_frdcnn_acc"),

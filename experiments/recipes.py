@@ -56,9 +56,10 @@ _GU: dict[str, dict[str, Any]] = {
     "sdae_no_pretraining": {"pretrain": False},
     "sdae_few_labels": _FEW_LABELS,
     "sdae_few_labels_no_pretraining": {**_FEW_LABELS, "pretrain": False},
+    "sdae_fft": {"spectrum": "fft"},
     "sdae_acc": {"sensors": "acc"},
 }
-_SHORT_QI = {"dataset": "fallalld12", "epochs": 20}
+_SHORT_QI = {"dataset": "fallalld12", "epochs": 20, "refit": False}
 _QI: dict[str, dict[str, Any]] = {
     "frdcnn": {},
     "frdcnn_half": {"zeta": 0.5},
@@ -82,7 +83,8 @@ RECIPES: dict[str, Recipe] = {
     "ronao_tfft": recipe("ronao_tfft", epochs=20, refit_epochs=5, time_budget=0),
     **{f"ronao_{name}": recipe(f"ronao_{name}") for name in ("pca_mlp", "tree", "mlp")},
     **{f"ronao_{name}": recipe(f"ronao_{name}", 1) for name in ("nb", "svm")},
-    "ronao_sdae_mlp": recipe("ronao_sdae_mlp", epochs=30, pretrain_epochs=5, head_epochs=2),
+    "ronao_sdae_mlp": recipe("ronao_sdae_mlp"),
+    "ronao_sdae_mlp_short": recipe("ronao_sdae_mlp", epochs=30, pretrain_epochs=5, head_epochs=2),
     "perceptionnet_short": recipe("perceptionnet", 1, epochs=80, time_budget=0, refit=False),
     "perceptionnet": Recipe("perceptionnet", {"epochs": 200, "time_budget": 0}, (1,)),
     "ignatov": recipe("ignatov", 1, epochs=110, time_budget=0),
@@ -106,5 +108,6 @@ RECIPES: dict[str, Recipe] = {
     **{f"gu_{name}": recipe(f"gu_{name}", 1) for name in ("tree", "lda", "knn", "svm")},
     **{f"qi_{name}": recipe("frdcnn", 1, **_SHORT_QI | own) for name, own in _QI.items()},
     **{f"qi_{name}": recipe(name, 1, **_SHORT_QI) for name in ("lstm", "bilstm")},
-    "frdcnn_hapt12": recipe("frdcnn", 1, epochs=40),
+    "frdcnn_hapt12": recipe("frdcnn", 1),
+    "frdcnn_hapt12_short": recipe("frdcnn", 1, epochs=40, refit=False),
 }

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 
 from harjax.configs.base import NetworkConfig
-from harjax.configs.fields import Amount, Count, Positive, Share, one_of
+from harjax.configs.fields import Amount, Count, Natural, Positive, Share, one_of
 from harjax.data.channels import kind_of, select, triads
 from harjax.data.windows import Windows
 from harjax.signal.inertial import Orientation, SignalBank, derived_channels, inertial_units
@@ -28,6 +28,8 @@ class SignalBankConfig(NetworkConfig):
 
     dataset: str = "hapt12"
     epochs: Count = 120
+    refit: bool = True
+    refit_epochs: Natural = 10
     schedule: Annotated[str, one_of("constant", "step", "one_cycle")] = "step"
 
     window_seconds: Amount = 3.0
