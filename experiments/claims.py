@@ -23,7 +23,7 @@ TABLES: dict[str, list[Row]] = {
     "ronao": _rows(
         ("`ronao_l3`", "94.79", "ronao_l3"),
         ("The same, dropping 0.8", "", "ronao_l3_drop_rate"),
-        ("`ronao_tfft`", "95.75", "ronao_tfft"),
+        ("`ronao_tfft` (not run)", "95.75", "", "harjax train --config=ronao_tfft"),
         ("SDAE + MLP", "87.77", "ronao_sdae_mlp"),
         ("The same, shorter", "", "ronao_sdae_mlp_short"),
         ("PCA + MLP", "57.10", "ronao_pca_mlp"),

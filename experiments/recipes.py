@@ -39,7 +39,13 @@ _READINGS: dict[str, dict[str, Any]] = {
 }
 
 # Those three subjects barely tell the readings apart, so again on seven, with a quicker ramp.
-_HARDER = {"protocol": "validation_kfold", "folds": 3, "fold": 0, "epochs": 20, "momentum_epochs": 25}
+_HARDER = {
+    "protocol": "validation_kfold",
+    "folds": 3,
+    "fold": 0,
+    "epochs": 20,
+    "momentum_epochs": 25,
+}
 
 WISDM = "wisdm_windows.npz"
 _ACROSS = {
@@ -80,7 +86,6 @@ RECIPES: dict[str, Recipe] = {
     },
     "ronao_l3": recipe("ronao_l3", 1),
     "ronao_l3_drop_rate": recipe("ronao_l3", 1, dropout=0.8),
-    "ronao_tfft": recipe("ronao_tfft", epochs=20, refit_epochs=5, time_budget=0),
     **{f"ronao_{name}": recipe(f"ronao_{name}") for name in ("pca_mlp", "tree", "mlp")},
     **{f"ronao_{name}": recipe(f"ronao_{name}", 1) for name in ("nb", "svm")},
     "ronao_sdae_mlp": recipe("ronao_sdae_mlp"),

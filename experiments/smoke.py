@@ -33,7 +33,9 @@ def main(names: list[str]) -> None:
             "trials": len(outcomes),
             "errors": [outcome.error for outcome in outcomes if outcome.error],
         }
-        earlier = read_json(RESULT) if RESULT.exists() else {"command": "python experiments/smoke.py"}
+        earlier = (
+            read_json(RESULT) if RESULT.exists() else {"command": "python experiments/smoke.py"}
+        )
         write_json(RESULT, {**earlier, study.name: entry})
 
 
