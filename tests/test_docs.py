@@ -42,8 +42,10 @@ def test_each_recipe_has_a_result_from_its_own_settings(experiments):
     for name, recipe in experiments("recipes").RECIPES.items():
         stored = json.loads((ROOT / f"experiments/results/{name}.json").read_text())
         config = harjax.get_config(recipe.config, **recipe.fields).to_dict()
-        if not config["refit"]:  # Then its length has no effect.
+        if "refit_epochs" in config and not config["refit"]:  # Then its length has no effect.
             config["refit_epochs"] = stored["config"]["refit_epochs"]
+        if all(run.get("stopped_by") == "epochs" for run in stored["runs"]):  # Nor had this.
+            config["time_budget"] = stored["config"]["time_budget"]
         assert stored["config"] == config, name
         assert tuple(run["seed"] for run in stored["runs"]) == recipe.seeds
 
