@@ -34,7 +34,7 @@ from harjax.training import devices
 _JSON = flags.DEFINE_bool("json", False, "Print the figures as JSON.")
 _CONFIGS = flags.DEFINE_list("configs", list(BUILDERS), "The networks to time.")
 _PARTS = flags.DEFINE_list("parts", ["train", "predict"], "What to time.")
-_ROUNDS = flags.DEFINE_integer("rounds", 7, "How many turns each side gets.")
+_ROUNDS = flags.DEFINE_integer("rounds", 5, "How many turns each side gets.")
 _COMPILE = flags.DEFINE_bool("compile", True, "Try torch.compile, which takes minutes to start.")
 _SAVE = flags.DEFINE_bool("save", False, "Write experiments/results/benchmark.json.")
 BATCH = 1024

@@ -60,7 +60,7 @@ def warp(key: Array, x: Array, strength: float) -> Array:
 
 
 def augment(key: Array, x: Array, channels: Sequence[str], config: NetworkConfig) -> Array:
-    keys = jax.random.split(key, 4)
+    keys, x = jax.random.split(key, 4), jnp.asarray(x)
     if config.time_warp:
         x = warp(keys[0], x, config.time_warp)
     if config.rotation and triads(channels):
