@@ -1,12 +1,12 @@
 """The experiments of Qi et al. (2019), section 3, on the stand-in data set `fallalld12`."""
 
-from harjax.sweeps.study import Study
+from harjax.sweeps.study import Setting, Study
 
 TWENTY = range(20)
 DATA = {"dataset": "fallalld12"}
 HALVED = {**DATA, "zeta": 0.5}
 INPUTS = ("acc", "acc+gyro", "acc+gyro+mag", "selected")
-NETWORKS = [
+NETWORKS: list[Setting] = [
     *({"config": "frdcnn", "modules": modules} for modules in (3, 4, 5)),
     {"config": "lstm"},
     {"config": "bilstm"},

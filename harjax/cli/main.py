@@ -92,7 +92,7 @@ def _dispatch(line: list[str]) -> None:
         raise HarjaxError(f"{error}. See `harjax {line[0]} --help`.") from None
     fewest, most = command.PATHS
     if not fewest <= len(paths) <= most or (fields and "config" not in values):
-        raise HarjaxError(f"Wrong arguments. {command.__doc__.split(chr(10) * 2)[0]}")
+        raise HarjaxError(f"Wrong arguments. {str(command.__doc__).splitlines()[0]}")
     command.run(Arguments(values, paths, fields, line))
 
 

@@ -65,7 +65,8 @@ class LineReader:
         self._delimiter, header, preamble, skipped = "", [], "", 0
         if 2 * sum(line.lstrip()[:1] in ("{", "[") for line in lines) > len(lines):
             objects = [row for row in map(_json_or_none, lines) if isinstance(row, dict)]
-            self._keys = header = list(max(objects, key=len)) if objects else []
+            fullest: dict[str, object] = max(objects, key=len, default={})
+            self._keys = header = list(fullest)
         elif found := best_split(lines, self.options):
             self._delimiter, _, (header, preamble, skipped) = found
         else:

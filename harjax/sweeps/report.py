@@ -108,7 +108,7 @@ def _bar_plot(by_group: dict[str, dict[str, float]], title: str) -> str:
         ]
         axes.set_xticks(range(len(names)), names, rotation=30, ha="right")
         axes.set(ylabel=title, ylim=(0, 100))
-        figure.legend(bars, list(by_group), loc="outside lower center", ncols=3)
+        figure.legend([bar[0] for bar in bars], list(by_group), loc="outside lower center", ncols=3)
         return as_image(figure)
 
 
