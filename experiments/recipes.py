@@ -1,7 +1,7 @@
 """The runs behind every published accuracy: a config, what is changed in it, and the seeds.
 
-Epoch limits are the budget that these results had, and stand in for time limits so that a run
-repeats exactly on a faster or slower machine.
+Epoch limits are the budget that these results had. Where they stand in for a time limit, a faster
+or slower machine trains for just as long.
 """
 
 from typing import Any, NamedTuple
