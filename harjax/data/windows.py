@@ -140,6 +140,11 @@ class Track(NamedTuple):
     recording: str
 
 
+def evenly_spread(index: np.ndarray, most: int) -> np.ndarray:
+    """At most `most` entries of `index`, at equal steps."""
+    return index[:: -(-len(index) // most)]
+
+
 def runs(values: np.ndarray) -> list[tuple[int, int]]:
     """The start and stop of each stretch of equal values."""
     edges = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1).tolist(), len(values)]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from harjax.data.channels import GRAVITY, kind_of, triads
+from harjax.data.windows import evenly_spread
 
 _SAMPLE = 1000
 _FAR_DEGREES = 35.0
@@ -13,7 +14,7 @@ _FAR_DEGREES = 35.0
 def summarise(x: np.ndarray, index: np.ndarray | None = None) -> np.ndarray:
     """(window, 2, channel): the mean and the root mean square, for an even sample of windows."""
     index = np.arange(len(x)) if index is None else index
-    sample = x[index[:: -(-len(index) // _SAMPLE)]]
+    sample = x[evenly_spread(index, _SAMPLE)]
     return np.stack([sample.mean(1), np.sqrt(np.square(sample).mean(1))], axis=1)
 
 

@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from harjax.data.windows import evenly_spread
 from harjax.errors import HarjaxError
 
 Array = Any  # numpy's or JAX's
@@ -88,7 +89,7 @@ class Pipeline:
         return max((i + 1 for i, step in enumerate(self.steps) if step.host_only), default=0)
 
     def fit(self, x: np.ndarray, y: np.ndarray, index: np.ndarray) -> list[Fitted]:
-        index = index[:: -(-len(index) // MAX_FIT_WINDOWS)]
+        index = evenly_spread(index, MAX_FIT_WINDOWS)
         signals, fitted = Signals(x[index], self.channels, self.rate_hz), []
         for step in self.steps:
             fitted.append(step.fit(signals, y[index]))

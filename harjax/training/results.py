@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from harjax.configs.base import Config
+from harjax.data.windows import evenly_spread
 from harjax.evaluation.metrics import score
 from harjax.inference.familiarity import summarise
 from harjax.inference.model import Model
@@ -28,10 +29,6 @@ class Run:
     _fit: Fit | None = dataclasses.field(default=None, repr=False)
 
 
-def _spread(index: np.ndarray, most: int) -> np.ndarray:
-    return index[:: -(-len(index) // most)]
-
-
 def finish(config: Config, task: Task, fit: Fit, place: Workplace) -> Run:
     windows, split, test = task.windows, task.split, task.test
     model = Model(
@@ -45,7 +42,7 @@ def finish(config: Config, task: Task, fit: Fit, place: Workplace) -> Run:
     )
     probabilities = model.predict_proba(test.x)
     predicted = probabilities.argmax(1)
-    seen = _spread(split.train, _TRAINING_WINDOWS_SCORED)
+    seen = evenly_spread(split.train, _TRAINING_WINDOWS_SCORED)
     metrics = {
         "test": score(test.y, predicted, test.subjects, model.labels) if len(test) else None,
         "validation": score(
@@ -88,6 +85,6 @@ def _write_report(
     embedded = None
     if getattr(config, "plots_embedding", False):
         held_out = task.test if len(task.test) else task.windows.take(task.split.validation)
-        shown = _spread(np.arange(len(held_out)), EMBEDDED_WINDOWS)
+        shown = evenly_spread(np.arange(len(held_out)), EMBEDDED_WINDOWS)
         embedded = model.embed(held_out.x[shown]), held_out.y[shown]
     write_report(folder / "report.html", config.to_dict(), metrics, fit.history, embedded)
