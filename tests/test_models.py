@@ -25,7 +25,12 @@ def layers(name, shape, classes=6, features=0, **fields):
     params = jax.eval_shape(module.init, jax.random.key(0), np.zeros((1, *shape)), **extra)[
         "params"
     ]
-    kernels = {layer: own["kernel"].shape for layer, own in params.items() if "kernel" in own}
+    kernels = {
+        layer: own[name].shape[::order]
+        for layer, own in params.items()
+        for name, order in (("kernel", 1), ("transposed_kernel", -1))
+        if name in own
+    }
     return kernels, sum(leaf.size for leaf in jax.tree.leaves(params))
 
 
@@ -171,8 +176,10 @@ def test_frdcnn_cuts_its_rate_tenfold_every_hundred_epochs():
 
 
 def test_the_norm_limit_shrinks_only_units_above_it():
-    limited = optimizers.limit_norms({"a": {"kernel": np.float32([[3, 0.3], [4, 0.4]])}}, 1.0)
-    np.testing.assert_allclose(limited["a"]["kernel"], [[0.6, 0.3], [0.8, 0.4]], rtol=1e-6)
+    kernel, wanted = np.float32([[3, 0.3], [4, 0.4]]), np.float32([[0.6, 0.3], [0.8, 0.4]])
+    limited = optimizers.limit_norms({"a": {"kernel": kernel, "transposed_kernel": kernel.T}}, 1.0)
+    np.testing.assert_allclose(limited["a"]["kernel"], wanted, rtol=1e-6)
+    np.testing.assert_allclose(limited["a"]["transposed_kernel"], wanted.T, rtol=1e-6)
 
 
 @pytest.mark.parametrize("layer, decoder", [(0, "linear"), (0, "sigmoid"), (1, "linear")])

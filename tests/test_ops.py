@@ -11,6 +11,7 @@ from jax import lax
 from harjax import ops
 from harjax.ops.conv1d import spectral_conv1d, thin_conv1d, tiled_conv1d, unfolded_conv1d
 from harjax.ops.dropout import keep_mask
+from harjax.ops.sparse import weighted_rows
 
 
 def draw(rng, *shapes):
@@ -92,17 +93,39 @@ def test_batch_norm_matches_flax(axis):
     assert_same_function(lambda *a: ops.batch_norm_relu(*a, axis)[0], stock, [x + 1, scale, bias])
 
 
-def test_lstm_matches_flax():
+@pytest.mark.parametrize("length, last_only", [(7, False), (7, True), (1, False), (2, True)])
+def test_lstm_matches_flax(length, last_only):
     def stock(x, kernel, recurrent, bias):
         params = {}
         for i, gate in enumerate("ifgo"):
             part = slice(5 * i, 5 * i + 5)
             params["i" + gate] = {"kernel": kernel[:, part]}
             params["h" + gate] = {"kernel": recurrent[:, part], "bias": bias[part]}
-        return nn.RNN(nn.LSTMCell(5), time_major=True).apply({"params": {"cell": params}}, x)
+        hidden = nn.RNN(nn.LSTMCell(5), time_major=True).apply({"params": {"cell": params}}, x)
+        return hidden[-1] if last_only else hidden
 
+    arrays = draw(np.random.default_rng(0), (length, 2, 3), (3, 20), (5, 20), 20)
+    assert_same_function(functools.partial(ops.lstm, last_only=last_only), stock, arrays)
+
+
+# Of 240 rows, up to 40 are gathered, 20 to a pass; more than that is a dense product.
+@pytest.mark.parametrize("most", [0, 1, 20, 21, 40, 41, 240])
+def test_summing_few_rows_matches_the_dense_product(most):
+    rng = np.random.default_rng(most)
+    weights, rows = draw(rng, (6, 240), (240, 11))
+    counts = [most, *rng.integers(0, most + 1, 5)]
+    weights *= np.array([rng.permutation(240) < count for count in counts])
+    np.testing.assert_allclose(jax.jit(weighted_rows)(weights, rows), weights @ rows, atol=2e-5)
+
+
+@pytest.mark.parametrize("batch, kept", [(130, 0.05), (130, 1.0), (3, 0.05)])
+def test_sparse_gradient_dense_matches_a_plain_product(batch, kept):
+    rng = np.random.default_rng(0)
+    mask = rng.random((batch, 250)) < kept
     assert_same_function(
-        ops.lstm, stock, draw(np.random.default_rng(0), (7, 2, 3), (3, 20), (5, 20), 20)
+        lambda x, w: ops.sparse_gradient_dense(x, w) * mask,
+        lambda x, w: x @ w.T * mask,
+        draw(rng, (batch, 9), (250, 9)),
     )
 
 

@@ -129,7 +129,8 @@ def _perceptionnet(variables: Tree, dropout: float) -> Network:
 
 def _ignatov(variables: Tree, dropout: float) -> Network:
     p = variables["params"]
-    head = [_linear(p["hidden"]), nn.ReLU(), nn.Dropout(dropout), _linear(p["head"])]
+    hidden = {"kernel": p["hidden"]["transposed_kernel"].T, "bias": p["hidden"]["bias"]}
+    head = [_linear(hidden), nn.ReLU(), nn.Dropout(dropout), _linear(p["head"])]
     return Network(
         lambda x: functional.pad(_as_channels(x), (7, 8)),
         [_conv(p["Conv_0"]), *_pool_relu(4)],

@@ -25,7 +25,7 @@ class DeepConvLSTM(nn.Module):
         for maps in self.maps:
             x = Conv(maps, self.filter, "valid", kernel_init=nn.initializers.he_uniform())(x)
         x = x.reshape(x.shape[0], batch, rows * x.shape[2])
-        for units in self.units:
-            x = LSTM(units)(Dropout(self.dropout)(x, train))
-        dropped = Dropout(self.dropout)(x[-1], train)
-        return nn.Dense(self.classes, name="head")(dropped), {"embedding": x[-1]}
+        for layer, units in enumerate(self.units, start=1):
+            x = LSTM(units, last_only=layer == len(self.units))(Dropout(self.dropout)(x, train))
+        dropped = Dropout(self.dropout)(x, train)
+        return nn.Dense(self.classes, name="head")(dropped), {"embedding": x}

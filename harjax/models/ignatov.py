@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from harjax.models.layers import Conv, Dropout, Output, flatten, time_major
+from harjax.models.layers import Conv, Dropout, Output, SparseGradientDense, flatten, time_major
 
 ACTIVATIONS = {"relu": nn.relu, "tanh": nn.tanh, "sigmoid": nn.sigmoid}
 
@@ -34,8 +34,6 @@ class IgnatovNet(nn.Module):
         x = flatten(convolve(time_major(x)))
         if features is not None:
             x = jnp.concatenate([x, features], axis=1)
-        x = activation(
-            nn.Dense(self.hidden, kernel_init=weights, bias_init=biases, name="hidden")(x)
-        )
+        x = activation(SparseGradientDense(self.hidden, weights, biases, name="hidden")(x))
         head = nn.Dense(self.classes, kernel_init=weights, bias_init=biases, name="head")
         return head(Dropout(self.dropout)(x, train)), {"embedding": x}

@@ -79,6 +79,22 @@ class Conv(nn.Module):
         return x if self.activation is None else self.activation(x)
 
 
+class SparseGradientDense(nn.Module):
+    """`nn.Dense` for a layer ahead of heavy dropout. Its kernel is stored as (out, in)."""
+
+    features: int
+    kernel_init: Initializer
+    bias_init: Initializer
+
+    @nn.compact
+    def __call__(self, x: Array) -> Array:
+        kernel = self.param(
+            "transposed_kernel", lambda key: self.kernel_init(key, (x.shape[1], self.features)).T
+        )
+        bias = self.param("bias", self.bias_init, (self.features,))
+        return ops.sparse_gradient_dense(x, kernel) + bias
+
+
 class Dropout(nn.Module):
     """`rate` is the share dropped. It may be traced."""
 
@@ -116,6 +132,7 @@ class LSTM(nn.Module):
     """Gates in the order input, forget, candidate, output. The forget bias starts at 1."""
 
     units: int
+    last_only: bool = False
 
     @nn.compact
     def __call__(self, x: Array) -> Array:
@@ -125,4 +142,5 @@ class LSTM(nn.Module):
             self.param("kernel", nn.initializers.glorot_uniform(), (x.shape[2], gates)),
             self.param("recurrent_kernel", nn.initializers.orthogonal(), (self.units, gates)),
             self.param("bias", lambda _: jnp.repeat(jnp.array([0.0, 1.0, 0.0, 0.0]), self.units)),
+            self.last_only,
         )

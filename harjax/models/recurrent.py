@@ -15,7 +15,8 @@ class RecurrentNet(nn.Module):
     @nn.compact
     def __call__(self, x: Array, train: bool = False) -> Output:
         x = time_major(x)
-        last = LSTM(self.units)(x)[-1]
+        last = LSTM(self.units, last_only=True)(x)
         if self.bidirectional:
-            last = jnp.concatenate([last, LSTM(self.units)(jnp.flip(x, 0))[-1]], axis=1)
+            backward = LSTM(self.units, last_only=True)(jnp.flip(x, 0))
+            last = jnp.concatenate([last, backward], axis=1)
         return nn.Dense(self.classes, name="head")(last), {"embedding": last}

@@ -1,4 +1,4 @@
-"""Kernels with the mathematics and parameter shapes of the stock operations, tuned for XLA's CPU.
+"""Kernels with the mathematics of the stock operations, tuned for XLA's CPU.
 
 Sequences are time-major, (time, batch, channel): a product along time or along channels is then
 one matrix product with no transpose.
@@ -11,6 +11,7 @@ from harjax.ops.conv2d import conv2d
 from harjax.ops.dropout import dropout
 from harjax.ops.lstm import lstm
 from harjax.ops.pooling import max_pool
+from harjax.ops.sparse import sparse_gradient_dense
 
 __all__ = [
     "across_devices",
@@ -21,6 +22,7 @@ __all__ = [
     "dropout",
     "lstm",
     "max_pool",
+    "sparse_gradient_dense",
     "stock_operations",
     "use_tuned",
 ]

@@ -79,12 +79,15 @@ def tiled_conv1d(
 
 
 def thin_conv1d(x: Array, kernel: Array, padding: tuple[int, int], stride: int) -> Array:
-    """One matrix product for few channels: each (channel, tap) is a shifted copy of a channel."""
+    """One matrix product for few channels. Window by window, a patch is one run of memory."""
     size, inputs, features = kernel.shape
-    padded = jnp.pad(x.transpose(2, 0, 1), ((0, 0), padding, (0, 0)))
+    padded = jnp.pad(x.transpose(1, 0, 2), ((0, 0), padding, (0, 0)))
     starts = np.arange(0, padded.shape[1] - size + 1, stride)
-    columns = padded[:, np.arange(size)[:, None] + starts].reshape(inputs * size, -1)
-    y = columns.T @ kernel.transpose(1, 0, 2).reshape(inputs * size, features)
+    runs = padded.reshape(len(padded), -1)
+    patches = jax.vmap(lambda at: lax.dynamic_slice_in_dim(runs, at, size * inputs, 1))(
+        starts * inputs
+    )
+    y = patches.reshape(-1, size * inputs) @ kernel.reshape(size * inputs, features)
     return y.reshape(len(starts), x.shape[1], features)
 
 

@@ -64,7 +64,8 @@ def limit_norms(params: Tree, limit: float) -> Tree:
     def shrink(path: tuple[Any, ...], w: jax.Array) -> jax.Array:
         if not _is_kernel(path):
             return w
-        norm = jnp.sqrt(jnp.square(w).reshape(-1, w.shape[-1]).sum(0))
+        incoming = (1,) if path[-1].key == "transposed_kernel" else tuple(range(w.ndim - 1))
+        norm = jnp.sqrt(jnp.square(w).sum(incoming, keepdims=True))
         return w * (limit / jnp.maximum(norm, limit))
 
     return jax.tree.map_with_path(shrink, params)
