@@ -127,7 +127,7 @@ def test_frdcnn_shrinks_nine_rows_to_one(modules, rows, flat):
 
 
 def test_compact_is_small_even_with_many_channels_and_classes():
-    assert layers("compact", (500, 90), 19, features=90)[1] < 250_000
+    assert layers("compact", (500, 75), 19, features=150)[1] < 250_000
 
 
 def test_a_window_too_short_for_the_network_says_so():

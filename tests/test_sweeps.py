@@ -136,7 +136,7 @@ def assert_both_succeed(processes):
 
 
 def test_two_processes_train_as_one_device(toy_npz, tmp_path):
-    fields = SMALL | {"dropout": 0, "optimizer": "sgd", "time_budget": 1000}
+    fields = SMALL | {"dropout": 0, "channel_dropout": 0, "optimizer": "sgd", "time_budget": 1000}
     flags = [f"--config.{name}={value}" for name, value in fields.items()]
     assert_both_succeed(pair("train", f"--dataset={toy_npz}", *flags, f"--out={tmp_path}"))
     alone = harjax.train("compact", toy_npz, verbose=False, **fields)

@@ -140,6 +140,7 @@ def interrupt_at(monkeypatch, epochs):
     monkeypatch.setattr(loop.Trainer, "_judge", interrupted)
 
 
+NO_DROPOUT = {"dropout": 0, "channel_dropout": 0}
 SDAE = {"config": "gu_sdae", "units": 12, "epochs": 2, "batch_size": 32, "refit": True}
 
 
@@ -170,7 +171,7 @@ def test_pretraining_uses_unlabelled_windows_of_training_subjects_only():
 
 
 @pytest.mark.parametrize(
-    "fields", [{"dropout": 0}, SDAE | {"noise": 0, "refit": False}], ids=["batch_norm", "sdae"]
+    "fields", [NO_DROPOUT, SDAE | {"noise": 0, "refit": False}], ids=["batch_norm", "sdae"]
 )
 def test_two_devices_train_as_one(fields):
     fields = fields | {"optimizer": "sgd"}
@@ -178,7 +179,7 @@ def test_two_devices_train_as_one(fields):
 
 
 def test_a_run_resumes_on_another_device_count(tmp_path, monkeypatch):
-    fields = {"dropout": 0, "optimizer": "sgd"}
+    fields = NO_DROPOUT | {"optimizer": "sgd"}
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         interrupt_at(patch, 1)
         train(out=tmp_path, devices=2, **fields)

@@ -139,8 +139,8 @@ class NetworkConfig(Config):
         return any((self.rotation, self.scaling, self.jitter, self.time_warp))
 
     def epochs_for(self, windows: int) -> int:
-        """With `epochs=0`, about 1200 steps, so that a small data set gets more passes."""
-        return self.epochs or min(max(round(1200 * self.batch_size / windows), 10), 40)
+        """With `epochs=0`, about 1000 steps, so that a small data set gets more passes."""
+        return self.epochs or min(max(round(1000 * self.batch_size / windows), 10), 80)
 
     def network(self, classes: int) -> "nn.Module":
         raise HarjaxError(f"The config {self.name} has no network. Pass your own as `module=`.")

@@ -22,10 +22,12 @@ class CompactNet(nn.Module):
     strides: tuple[int, ...] = (2, 2, 2, 1)
     hidden: int = 128
     dropout: ArrayLike = 0.2
+    channel_dropout: ArrayLike = 0.2
 
     @nn.compact
     def __call__(self, x: Array, train: bool = False, features: Array | None = None) -> Output:
-        x = time_major(x)
+        kept = Dropout(self.channel_dropout)(jnp.ones((x.shape[0], x.shape[2])), train)
+        x = time_major(x) * kept
         for maps, size, stride in zip(self.maps, self.filters, self.strides, strict=True):
             x = Conv(maps, size, stride=stride, activation=None, use_bias=False)(x)
             x = BatchNormRelu()(x, train)

@@ -5,11 +5,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from harjax.data.channels import kind_of, missing_sensor, triads
+from harjax.data.channels import kind_and_position, kind_of, missing_sensor, triads
 from harjax.signal.pipeline import Array, Fitted, Signals, Step
 from harjax.signal.scaling import VARIANCE_FLOOR, centred
 
 _BINS = 10
+# Below this mean acceleration, in m/s², its direction is noise and fades out.
+_LEAST_PULL = 0.5
 
 
 def _histogram(x: Array) -> Array:
@@ -54,10 +56,35 @@ class BasicFeatures(Step):
 
 
 @dataclasses.dataclass(frozen=True)
-class ShapeAndLevel(Step):
-    """Each channel twice, centred and then also scaled; its mean and log deviation as features.
+class AlongGravity(Step):
+    """Adds each three-axis sensor's vertical part and the size of its horizontal part.
 
-    The scaled copy shows the shape of faint motion, which tells sitting from standing.
+    Neither changes when the device is worn turned. Up is the window's mean acceleration at the
+    sensor's body position; a position with no accelerometer gets nothing.
+    """
+
+    def apply(self, signals: Signals, fitted: Fitted) -> Signals:
+        xp, sensors = signals.xp, triads(signals.channels)
+        by_place = {kind_and_position(sensor): xyz for sensor, xyz in sensors.items()}
+        parts, names = [signals.x], signals.channels
+        for sensor, xyz in sensors.items():
+            position = kind_and_position(sensor)[1]
+            if pull := by_place.get(("acc", position)) or by_place.get(("gravity", position)):
+                up = signals.columns(pull).mean(1, keepdims=True)
+                up = up / xp.sqrt(xp.maximum((up * up).sum(2, keepdims=True), _LEAST_PULL**2))
+                vertical = (signals.columns(xyz) * up).sum(2, keepdims=True)
+                rest = signals.columns(xyz) - vertical * up
+                parts += [vertical, xp.sqrt((rest * rest).sum(2, keepdims=True))]
+                names += (f"{sensor}_vertical", f"{sensor}_horizontal")
+        return signals.replace(x=xp.concatenate(parts, axis=2), channels=names)
+
+
+@dataclasses.dataclass(frozen=True)
+class ShapeAndLevel(Step):
+    """Each centred channel plus its z-scored self; its mean and log deviation as features.
+
+    The sum has a deviation of 1 + d where the channel had d. So faint motion, which tells sitting
+    from standing, shows its shape, and strong motion keeps its size.
     """
 
     def fit(self, signals: Signals, y: np.ndarray) -> Fitted:
@@ -68,8 +95,7 @@ class ShapeAndLevel(Step):
         xp, x = signals.xp, centred(signals.x) / fitted["scale"]
         deviation = xp.sqrt((x * x).mean(1) + VARIANCE_FLOOR)
         return signals.replace(
-            x=xp.concatenate([x, x / deviation[:, None]], axis=2),
-            channels=signals.channels + tuple(f"{channel}_shape" for channel in signals.channels),
+            x=x + x / deviation[:, None],
             features=xp.concatenate([signals.x.mean(1), xp.log(deviation)], axis=1),
         )
 

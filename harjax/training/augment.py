@@ -27,7 +27,8 @@ def rotate(key: Array, x: Array, channels: Sequence[str], degrees: float) -> Arr
     for sensor, xyz in sensors.items():
         matrix = turn[:, positions.index(kind_and_position(sensor)[1])]
         for row, column in enumerate(xyz):
-            columns[column] = sum(matrix[:, row, i, None] * x[..., xyz[i]] for i in range(3))
+            first, second, third = (matrix[:, row, i, None] * x[..., xyz[i]] for i in range(3))
+            columns[column] = first + second + third
     return jnp.stack(columns, axis=2)
 
 

@@ -119,7 +119,10 @@ def _transferred(fresh: Tree, base: Model, network: Network, labels: tuple[str, 
 
 @functools.lru_cache(maxsize=8)
 def _initialiser(architecture: Architecture) -> Any:
-    return jax.jit(lambda seed, inputs: architecture.init(jax.random.key(seed), inputs))
+    return jax.jit(
+        lambda seed, inputs: architecture.init(jax.random.key(seed), inputs),
+        compiler_options={"xla_backend_optimization_level": 1},  # It runs once, so compile quickly.
+    )
 
 
 def make_trainer(
