@@ -67,7 +67,10 @@ def hardware(devices: Sequence[Device] = ()) -> str:
     name, cores = platform.processor() or platform.machine(), os.cpu_count()
     if Path("/proc/cpuinfo").exists():
         lines = Path("/proc/cpuinfo").read_text().splitlines()
-        name = next((line.split(": ")[1] for line in lines if line.startswith("model name")), name)
+        facts = {key.strip(): value for key, _, value in (line.partition(": ") for line in lines)}
+        name = facts.get("model name", name)
+        if "cpu family" in facts:  # A virtual machine may give every generation one name.
+            name += f", family {facts['cpu family']}"
         cores = len(os.sched_getaffinity(0))
     split = f", as {len(devices)} CPU devices" if len(devices) > 1 else ""
     return f"{cores} CPU {'core' if cores == 1 else 'cores'} ({name}){split}"
