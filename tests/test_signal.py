@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import scipy.fft
 import scipy.signal
+import scipy.stats
 from scipy.spatial.transform import Rotation
 from sklearn import decomposition, metrics
 from toys import toy_windows
@@ -30,6 +31,40 @@ def run(steps, x, sensors, rate_hz=50.0, y=None):
 
 def noise(*shape):
     return np.random.default_rng(0).normal(size=shape).astype(np.float32)
+
+
+def test_shape_and_level_lifts_faint_motion_and_keeps_its_size_as_features():
+    wave = np.float32([1, -1, 1, -1])[:, None]
+    x = 5 + np.stack([wave, 7 * wave])  # Deviations of 1 and 7, so 5 over both.
+    signals = run([features.ShapeAndLevel()], x, ("baro",))
+    np.testing.assert_allclose(signals.x, [1.2 * wave, 2.4 * wave], rtol=1e-4)
+    np.testing.assert_allclose(signals.features, [[5, np.log(0.2)], [5, np.log(1.4)]], rtol=1e-4)
+
+
+def test_along_gravity_gives_the_vertical_and_horizontal_parts():
+    x = np.float32([[[3, 4, 10, 1, 0, 2], [-3, -4, 8, 0, -2, 5]]])
+    signals = run([features.AlongGravity()], x, ("acc", "gyro"))
+    assert signals.channels[6:8] == ("acc_vertical", "acc_horizontal")
+    np.testing.assert_allclose(signals.x[0, :, 6:], [[10, 5, 2, 1], [8, 5, 5, 2]], atol=1e-6)
+
+
+def test_along_gravity_ignores_how_each_device_is_turned():
+    sensors = ("acc_hand", "gyro_hand", "acc_ankle", "mag_ankle", "gyro_chest")
+    x = noise(3, 20, 5, 3) + np.float32([2, 9, 3])
+    turns = Rotation.random(3, random_state=0).as_matrix()[[0, 0, 1, 1, 2]]
+    turned = np.einsum("sij,wtsj->wtsi", turns, x)
+    first, second = (
+        run([features.AlongGravity()], a.reshape(3, 20, 15), sensors).x for a in (x, turned)
+    )
+    assert first.shape[2] == 15 + 2 * 4  # The chest has no accelerometer.
+    np.testing.assert_allclose(first[..., 15:], second[..., 15:], atol=1e-4)
+
+
+def test_along_gravity_finds_no_vertical_where_gravity_was_removed():
+    x = noise(2, 50, 3)
+    out = run([features.AlongGravity()], x - x.mean(1, keepdims=True), ("acc",)).x
+    np.testing.assert_allclose(out[..., 3], 0, atol=1e-5)
+    np.testing.assert_allclose(out[..., 4], np.linalg.norm(out[..., :3], axis=2), rtol=1e-5)
 
 
 def test_a_spline_reproduces_a_smooth_signal_from_jittered_times():
@@ -104,6 +139,13 @@ def test_tfft_follows_each_channel_with_its_spectrum():
     out = run([spectra.InterleaveFFT()], x, ["acc"]).x
     np.testing.assert_array_equal(out[..., ::2], x)
     np.testing.assert_allclose(out[..., 1::2], np.abs(np.fft.fft(x, axis=1)), atol=1e-4)
+
+
+def test_tfft_can_z_score_the_signals_and_leave_their_level_in_the_spectra():
+    x = 9 + 3 * noise(2, 16, 3)
+    out = run([spectra.InterleaveFFT(0.5, z_scored=True)], x, ["acc"]).x
+    np.testing.assert_allclose(out[..., ::2], scipy.stats.zscore(x, axis=1), atol=1e-4)
+    np.testing.assert_allclose(out[..., 1::2], np.abs(np.fft.fft(x, axis=1)) ** 0.5, atol=1e-4)
 
 
 def test_the_forty_features_match_numpy():

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated
 
 from harjax.configs.base import BaselineConfig, NetworkConfig
-from harjax.configs.fields import Count, Natural, one_of
+from harjax.configs.fields import Count, Natural, Positive, one_of
 from harjax.configs.gu import SDAEConfig
 from harjax.errors import HarjaxError
 from harjax.signal.pipeline import Step
@@ -32,6 +32,7 @@ class RonaoConfig(NetworkConfig):
     padding: Annotated[str, one_of("full", "same", "valid")] = "full"
     normalise: Annotated[str, one_of("channel", "window")] = "channel"
     tfft: bool = False
+    fft_exponent: Positive = 1.0
 
     def network(self, classes: int) -> "nn.Module":
         from harjax.models.ronao import RonaoConvNet
@@ -44,10 +45,12 @@ class RonaoConfig(NetworkConfig):
         )
 
     def pipeline(self, channels: Sequence[str]) -> list[Step]:
-        steps: list[Step] = [NormaliseWindow()]
-        if self.normalise == "channel":
-            steps = super().pipeline(channels)
-        return [*steps, InterleaveFFT(), Standardize()] if self.tfft else steps
+        by_window = self.normalise == "window"
+        if by_window and not self.tfft:
+            return [NormaliseWindow()]
+        steps = [Centre("baro")] if by_window else super().pipeline(channels)
+        spectra = [InterleaveFFT(self.fft_exponent, by_window), Standardize()] if self.tfft else []
+        return [*steps, *spectra]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

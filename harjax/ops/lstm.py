@@ -41,7 +41,8 @@ def stock_lstm(x: Array, input_kernel: Array, recurrent_kernel: Array, bias: Arr
         return (hidden, cell), hidden
 
     zeros = jnp.zeros((x.shape[1], len(kernel)), driven.dtype)
-    return lax.scan(step, (zeros, zeros), driven)[1]
+    start: Arrays = (zeros, zeros)
+    return lax.scan(step, start, driven)[1]
 
 
 def _prepare(x: Array, input_kernel: Array, recurrent_kernel: Array, bias: Array) -> Arrays:

@@ -6,6 +6,7 @@ import functools
 import numpy as np
 
 from harjax.signal.pipeline import Array, Fitted, Signals, Step
+from harjax.signal.scaling import VARIANCE_FLOOR, NormaliseWindow
 
 SPECTRA = ("fft", "spectrogram", "cepstrum", "psd", "dct")
 
@@ -46,11 +47,18 @@ def spectrum(x: Array, kind: str, rate_hz: float) -> Array:
 
 @dataclasses.dataclass(frozen=True)
 class InterleaveFFT(Step):
-    """Ronao's tFFT input: each channel is followed by the magnitude of its DFT."""
+    """Ronao's tFFT input: each channel is followed by the magnitude of its DFT, to an `exponent`.
+
+    `z_scored` scales each window of the channels alone, so the spectra keep its level and size.
+    """
+
+    exponent: float = 1.0
+    z_scored: bool = False
 
     def apply(self, signals: Signals, fitted: Fitted) -> Signals:
         xp, (count, length, width) = signals.xp, signals.x.shape
-        magnitude = xp.sqrt(power(signals.x.transpose(0, 2, 1), length)).transpose(0, 2, 1)
-        x = xp.stack([signals.x, magnitude], axis=3).reshape(count, length, 2 * width)
+        squared = power(signals.x.transpose(0, 2, 1), length).transpose(0, 2, 1) + VARIANCE_FLOOR
+        shown = NormaliseWindow().apply(signals, {}) if self.z_scored else signals
+        x = xp.stack([shown.x, squared ** (self.exponent / 2)], axis=3)
         names = tuple(name for c in signals.channels for name in (c, f"{c}_fft"))
-        return signals.replace(x=x, channels=names)
+        return signals.replace(x=x.reshape(count, length, 2 * width), channels=names)
