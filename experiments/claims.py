@@ -23,7 +23,7 @@ TABLES: dict[str, list[Row]] = {
     "ronao": _rows(
         ("`ronao_l3`", "94.79", "ronao_l3"),
         ("The same, dropping 0.8", "", "ronao_l3_drop_rate"),
-        ("`ronao_tfft` (not run)", "95.75", "", "harjax train --config=ronao_tfft"),
+        ("`ronao_tfft`", "95.75", "ronao_tfft"),
         ("SDAE + MLP", "87.77", "ronao_sdae_mlp"),
         ("The same, shorter", "", "ronao_sdae_mlp_short"),
         ("PCA + MLP", "57.10", "ronao_pca_mlp"),
@@ -53,19 +53,39 @@ TABLES: dict[str, list[Row]] = {
         ("z-score each window", "", "ronao_fold_window_z"),
         ("Limit weight norms to 0.9", "", "ronao_fold_max_norm"),
     ),
+    "tfft_folds": _rows(
+        ("Literal", "", "ronao_tfft_folds_literal"),
+        ("And each window z-scored", "", "ronao_tfft_folds_window_z"),
+        ("And the magnitude's square root", "", "ronao_tfft_folds_root"),
+        ("And dropping 0.8", "", "ronao_tfft_folds_drop_rate"),
+        ("And augmentation", "", "ronao_tfft_folds_augmented"),
+        ("And Adam with a one-cycle rate, dropping 0.5", "", "ronao_tfft_folds_annealed"),
+    ),
     "kasnesis": _rows(
-        ("`perceptionnet`, seed 1", "96.20 to 97.52", "perceptionnet"),
-        ("Seed 0, shorter and with no refit", "", "perceptionnet_short"),
-        ("Ensemble of ten (not run)", "97.25", "", _SWEEP + "kasnesis_table3"),
-        ("`deepconvlstm` (not run)", "92.59", "", "harjax train --config=deepconvlstm"),
+        ("`perceptionnet`", "96.20 to 97.52", "perceptionnet/members"),
+        ("Their ensemble", "97.25 with ten", "perceptionnet"),
+        ("Annealed and augmented", "", "perceptionnet_ensemble/members"),
+        ("Their ensemble", "97.25 with ten", "perceptionnet_ensemble"),
+        ("`deepconvlstm`", "92.59", "deepconvlstm"),
         ("PAMAP2 (data absent)", "88.56", "", _SWEEP + "kasnesis_table4"),
+    ),
+    "kasnesis_fold": _rows(
+        ("Adam with a one-cycle rate", "", "perceptionnet_fold_annealed"),
+        ("And augmentation (chosen)", "", "perceptionnet_fold_augmented"),
     ),
     "ignatov": _rows(
         ("`ignatov`, 2.56 s", "97.63", "ignatov"),
-        ("1 s (not run)", "94.35", "", _SWEEP + "ignatov_table4"),
-        ("Preprocessing (not run)", "90.77 to 97.63", "", _SWEEP + "ignatov_table5"),
+        ("1 s", "94.35", "ignatov_1s"),
         ("WISDM, 200 samples (data absent)", "93.32", "", _SWEEP + "ignatov_table3"),
         ("WISDM, 50 samples (data absent)", "90.42", "", _SWEEP + "ignatov_table2"),
+    ),
+    "ignatov_preprocessing": _rows(
+        ("Centred, with the features", "97.63", "ignatov_centred_features"),
+        ("Raw, with the features", "96.06", "ignatov_raw_features"),
+        ("Normalised, with the features", "95.48", "ignatov_normalised_features"),
+        ("Raw", "95.31", "ignatov_raw"),
+        ("Centred", "92.35", "ignatov_centred"),
+        ("Normalised", "90.77", "ignatov_normalised"),
     ),
     "ignatov_partial": _rows(
         ("WISDM: `ignatov_wisdm`", "93.32", "ignatov_wisdm_windows"),
@@ -121,4 +141,20 @@ RIVALLED = {
     "watch": "`watch`",
     "wisdm_windows": "WISDM (partial copy)",
     "hapt12": "HAPT, 12 classes",
+}
+
+COMPACT_PARTS = {
+    "whole": "`compact`",
+    "no_gravity": "Without the vertical and horizontal channels",
+    "no_channel_dropout": "Without channel dropout",
+    "no_augmentation": "Without augmentation",
+}
+
+# The results that the README repeats, under titles that stand alone.
+HEADLINE = {
+    "ronao_l3": "`ronao_l3`",
+    "ronao_tfft": "`ronao_tfft`",
+    "perceptionnet/members": "`perceptionnet`",
+    "perceptionnet_ensemble": "Five of `perceptionnet`, annealed and augmented",
+    "ignatov": "`ignatov`",
 }

@@ -13,7 +13,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from claims import RIVALLED, TABLES, Row
+from claims import COMPACT_PARTS, HEADLINE, RIVALLED, TABLES, Row
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "docs/results.md", ROOT / "docs/performance.md"]
@@ -24,6 +24,13 @@ def result(name: str) -> dict[str, Any]:
     return json.loads((ROOT / "experiments/results" / f"{name}.json").read_text())
 
 
+def runs(name: str) -> list[dict[str, Any]]:
+    """`NAME/members` is the members of the ensemble NAME."""
+    file, _, part = name.partition("/")
+    stored = result(file)["runs"]
+    return stored[0][part] if part else stored
+
+
 def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
@@ -31,7 +38,7 @@ def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
 
 def scores(name: str, key: str = "accuracy") -> list[float]:
     """In percent, on the test subjects, or on the validation subjects where a run has no test."""
-    return [100 * run.get("test", run.get("validation"))[key] for run in result(name)["runs"]]
+    return [100 * run.get("test", run.get("validation"))[key] for run in runs(name)]
 
 
 def mean_and_spread(values: Sequence[float]) -> str:
@@ -39,17 +46,25 @@ def mean_and_spread(values: Sequence[float]) -> str:
     return f"{statistics.mean(values):.2f}{spread}"
 
 
-def seconds(name: str) -> float:
-    return statistics.mean(run["train_seconds"] for run in result(name)["runs"])
-
-
 def budget(name: str) -> str:
-    stored = result(name)
-    run, config = stored["runs"][0], stored["config"]
-    epochs = f"{run['epochs']} epochs, " if run.get("epochs") else ""
-    if epochs and config["refit"]:
-        epochs = f"{run['epochs']} + {config['refit_epochs']} epochs, "
-    return f"{epochs}{seconds(name):.0f} s on {run['hardware'].split(' (')[0].replace(' CPU', '')}"
+    """Of one run. A dagger marks another processor than the benchmark's."""
+    own, config = runs(name), result(name.partition("/")[0])["config"]
+    members = own[0].get("members", [])
+    parts = [f"{len(members)} members"] if members else []
+    if epochs := sorted({run["epochs"] for run in members or own if run.get("epochs")}):
+        span = f"{epochs[0]} to {epochs[-1]}" if len(epochs) > 1 else epochs[0]
+        parts.append(
+            f"{span} + {config['refit_epochs']} epochs" if config["refit"] else f"{span} epochs"
+        )
+    seconds = statistics.mean(run["train_seconds"] for run in own)
+    cores, _, processor = own[0]["hardware"].replace(" CPU", "").partition(" (")
+    dagger = "" if result("benchmark")["hardware"].endswith(processor) else "†"
+    return ", ".join([*parts, f"{seconds:.0f} s on {cores}{dagger}"])
+
+
+def linked(name: str) -> str:
+    file = name.partition("/")[0]
+    return f"[{mean_and_spread(scores(name))}](../experiments/results/{file}.json)"
 
 
 def paper_table(rows: Sequence[Row]) -> str:
@@ -58,13 +73,13 @@ def paper_table(rows: Sequence[Row]) -> str:
         measured = ["", "", "", f"`{row.command}`"]
         if row.result:
             measured = [
-                f"[{mean_and_spread(scores(row.result))}](../experiments/results/{row.result}.json)",
+                linked(row.result),
                 mean_and_spread(scores(row.result, "weighted_f1")),
                 str(len(scores(row.result))),
                 budget(row.result),
             ]
         lines.append([row.title, row.paper, *measured])
-    header = ["", "Paper (%)", "Accuracy (%)", "Weighted F1 (%)", "Seeds", "Budget, or command"]
+    header = ["", "Paper (%)", "Accuracy (%)", "Weighted F1 (%)", "Runs", "Budget, or command"]
     if not any(row.paper for row in rows):
         header, lines = [header[0], *header[2:]], [[line[0], *line[2:]] for line in lines]
     return table(header, lines)
@@ -83,20 +98,28 @@ def rivals(detailed: bool) -> str:
     return table(["Test accuracy (%)", "`compact`", *more, "MiniRocket", *more], rows)
 
 
+def compact_parts() -> str:
+    datasets = [dataset for dataset in RIVALLED if dataset != "hapt12"]
+    rows = [
+        [title, *(linked(f"compact_folds_{dataset}_{variant}") for dataset in datasets)]
+        for variant, title in COMPACT_PARTS.items()
+    ]
+    return table(["Validation accuracy (%)", *(RIVALLED[dataset] for dataset in datasets)], rows)
+
+
 def headline() -> str:
-    rows = [TABLES[paper][0] for paper in ("ronao", "kasnesis", "ignatov")]
-    speed = result("benchmark")["train"]
+    rows = [row for rows in TABLES.values() for row in rows if row.result in HEADLINE]
     return table(
-        ["UCI's test subjects", "Paper (%)", "harjax (%)", "Training step, against PyTorch"],
-        [
-            [
-                f"`{r.result}`",
-                r.paper,
-                mean_and_spread(scores(r.result)),
-                f"{speed[r.result]['speedup']:.1f} times as fast",
-            ]
-            for r in rows
-        ],
+        ["UCI's test subjects", "Paper (%)", "harjax (%)"],
+        [[HEADLINE[row.result], row.paper, mean_and_spread(scores(row.result))] for row in rows],
+    )
+
+
+def speedups() -> str:
+    steps = result("benchmark")["train"]
+    return table(
+        ["Training step", *(f"`{name}`" for name in steps)],
+        [["Times as fast as PyTorch", *(f"{steps[name]['speedup']:.1f}" for name in steps)]],
     )
 
 
@@ -172,7 +195,9 @@ BLOCKS: dict[str, Callable[[], str]] = {
     **{name: functools.partial(paper_table, rows) for name, rows in TABLES.items()},
     "rivals": lambda: rivals(detailed=True),
     "rivals_briefly": lambda: rivals(detailed=False),
+    "compact_parts": compact_parts,
     "headline": headline,
+    "speedups": speedups,
     "machine": machine,
     "system": system,
     "training": lambda: benchmark(
@@ -211,7 +236,7 @@ def draw() -> None:
         for axes, (dataset, title) in zip(panels, RIVALLED.items(), strict=True):
             for i, method in enumerate(("compact", "MiniRocket")):
                 name = f"{method.lower()}_{dataset}"
-                times = [run["train_seconds"] for run in result(name)["runs"]]
+                times = [run["train_seconds"] for run in runs(name)]
                 axes.plot(times, scores(name), "os"[i], color=colour(i), label=method, alpha=0.8)
             axes.margins(0.25)
             axes.set(title=title.strip("`"), xlabel="training time (s)", xlim=(0, None))

@@ -6,6 +6,7 @@ Runs are kept in runs/recipes, so repeating the command resumes it.
 """
 
 import fnmatch
+import itertools
 import json
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from absl import app, flags, logging
 from recipes import RECIPES, Recipe
 
 import harjax
-from harjax.storage import write_text
+from harjax.storage import read_json, write_text
 from harjax.training.folder import short_hash
 
 RESULTS = Path(__file__).parent / "results"
@@ -37,11 +38,17 @@ def figures(metrics: dict[str, Any]) -> dict[str, Any]:
 def record(name: str, recipe: Recipe) -> None:
     config = harjax.get_config(recipe.config, **recipe.fields)
     runs = []
-    for seed in recipe.seeds:
-        own = config.replace(seed=seed)
+    for seed, fold in itertools.product(recipe.seeds, recipe.folds or [config.fold]):
+        own = config.replace(seed=seed, fold=fold)
         folder = Path(_RUNS.value, f"{name}-{short_hash(own.to_dict())}")
         run = harjax.train(own, out=folder)
-        runs.append({"seed": seed, **figures(run.metrics)})
+        runs.append(
+            {"seed": seed} | ({"fold": fold} if recipe.folds else {}) | figures(run.metrics)
+        )
+        if members := sorted(folder.glob("members/*/metrics.json")):
+            runs[-1]["members"] = [
+                {"seed": int(path.parent.name), **figures(read_json(path))} for path in members
+            ]
     content = {
         "command": f"python experiments/record.py {name}",
         "jax": jax.__version__,

@@ -2,6 +2,7 @@
 
 import dataclasses
 import importlib
+import itertools
 import json
 import re
 from pathlib import Path
@@ -10,6 +11,7 @@ import pytest
 
 import harjax
 from harjax.configs import CONFIGS
+from harjax.configs.base import Config
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("datasets/*.md")]
@@ -42,12 +44,14 @@ def test_each_recipe_has_a_result_from_its_own_settings(experiments):
     for name, recipe in experiments("recipes").RECIPES.items():
         stored = json.loads((ROOT / f"experiments/results/{name}.json").read_text())
         config = harjax.get_config(recipe.config, **recipe.fields).to_dict()
+        stored["config"] = Config.from_dict(stored["config"]).to_dict()  # With any newer field.
         if "refit_epochs" in config and not config["refit"]:  # Then its length has no effect.
             config["refit_epochs"] = stored["config"]["refit_epochs"]
         if all(run.get("stopped_by") == "epochs" for run in stored["runs"]):  # Nor had this.
             config["time_budget"] = stored["config"]["time_budget"]
         assert stored["config"] == config, name
-        assert tuple(run["seed"] for run in stored["runs"]) == recipe.seeds
+        ran = [(run["seed"], run.get("fold")) for run in stored["runs"]]
+        assert ran == list(itertools.product(recipe.seeds, recipe.folds or [None])), name
 
 
 def test_links_lead_somewhere():
