@@ -24,6 +24,7 @@ TABLES: dict[str, list[Row]] = {
         ("`ronao_l3`", "94.79", "ronao_l3"),
         ("The same, dropping 0.8", "", "ronao_l3_drop_rate"),
         ("`ronao_tfft`", "95.75", "ronao_tfft"),
+        ("The same, read literally", "95.75", "ronao_tfft_literal"),
         ("SDAE + MLP", "87.77", "ronao_sdae_mlp"),
         ("The same, shorter", "", "ronao_sdae_mlp_short"),
         ("PCA + MLP", "57.10", "ronao_pca_mlp"),
@@ -62,8 +63,8 @@ TABLES: dict[str, list[Row]] = {
         ("And Adam with a one-cycle rate, dropping 0.5", "", "ronao_tfft_folds_annealed"),
     ),
     "kasnesis": _rows(
-        ("`perceptionnet`", "96.20 to 97.52", "perceptionnet/members"),
-        ("Their ensemble", "97.25 with ten", "perceptionnet"),
+        ("`perceptionnet`, seed 1", "96.20 to 97.52", "perceptionnet"),
+        ("Seed 0, shorter and with no refit", "", "perceptionnet_short"),
         ("Annealed and augmented", "", "perceptionnet_ensemble/members"),
         ("Their ensemble", "97.25 with ten", "perceptionnet_ensemble"),
         ("`deepconvlstm`", "92.59", "deepconvlstm"),
@@ -154,7 +155,7 @@ COMPACT_PARTS = {
 HEADLINE = {
     "ronao_l3": "`ronao_l3`",
     "ronao_tfft": "`ronao_tfft`",
-    "perceptionnet/members": "`perceptionnet`",
+    "perceptionnet": "`perceptionnet`",
     "perceptionnet_ensemble": "Five of `perceptionnet`, annealed and augmented",
     "ignatov": "`ignatov`",
 }

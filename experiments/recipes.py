@@ -141,11 +141,13 @@ RECIPES: dict[str, Recipe] = {
         f"ronao_tfft_folds_{name}": over_folds("ronao_tfft", epochs=25, **fields)
         for name, fields in zip(_TFFT, accumulate(_TFFT.values(), operator.or_), strict=True)
     },
-    **{f"ronao_{name}": recipe(f"ronao_{name}") for name in ("pca_mlp", "tree", "mlp")},
+    "ronao_tfft_literal": recipe("ronao_tfft", **_TFFT["literal"]),
+    **{f"ronao_{name}": recipe(f"ronao_{name}") for name in ("tfft", "pca_mlp", "tree", "mlp")},
     **{f"ronao_{name}": recipe(f"ronao_{name}", 1) for name in ("nb", "svm")},
     "ronao_sdae_mlp": recipe("ronao_sdae_mlp"),
     "ronao_sdae_mlp_short": recipe("ronao_sdae_mlp", epochs=30, pretrain_epochs=5, head_epochs=2),
-    "perceptionnet": recipe("perceptionnet", 1, members=3, epochs=200, time_budget=0),
+    "perceptionnet": Recipe("perceptionnet", {"epochs": 200, "time_budget": 0}, (1,)),
+    "perceptionnet_short": recipe("perceptionnet", 1, epochs=80, time_budget=0, refit=False),
     **{
         f"perceptionnet_fold_{name}": recipe("perceptionnet", 1, **_FOLD, epochs=20, **fields)
         for name, fields in (("annealed", _ANNEALED), ("augmented", _ANNEALED | _AUGMENTED))

@@ -81,6 +81,25 @@ _BEST = RonaoConfig(
     dropout=0.2,
 )
 _PLAIN = _BEST.replace(hidden=0, learning_rate=0.01)
+# The paper's network. Its own training scores six points less on validation folds (docs/results.md).
+_TFFT = _PLAIN.replace(
+    name="ronao_tfft",
+    layers=1,
+    maps=200,
+    tfft=True,
+    normalise="window",
+    fft_exponent=0.5,
+    epochs=25,
+    refit_epochs=5,
+    keep="last",
+    optimizer="adam",
+    schedule="one_cycle",
+    learning_rate=2e-3,
+    dropout=0.5,
+    rotation=30,
+    scaling=0.15,
+    time_warp=0.2,
+)
 _ON_FEATURES = RonaoBaseline(sensors=("features",))
 
 CONFIGS = {
@@ -88,9 +107,7 @@ CONFIGS = {
     _PLAIN.replace(name="ronao_l2", layers=2, maps=130): "Two layers under a softmax",
     _BEST: "Ronao and Cho's best convnet, 96-192-192-1000",
     _PLAIN.replace(name="ronao_l4", layers=4, maps=200): "Four layers under a softmax",
-    _PLAIN.replace(
-        name="ronao_tfft", layers=1, maps=200, tfft=True
-    ): "One layer on signals and FFTs",
+    _TFFT: "One layer on signals and FFTs",
     SDAEConfig(
         name="ronao_sdae_mlp",
         dataset="uci_har",
