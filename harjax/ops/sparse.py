@@ -27,7 +27,8 @@ def sparse_gradient_dense(x: Array, kernel: Array) -> Array:
 
 
 def _product(x: Array, kernel: Array) -> Array:
-    return x @ kernel.T
+    # For one window, XLA runs `x @ kernel.T` by first copying the whole kernel into its transpose.
+    return lax.dot_general(x, kernel, (((1,), (1,)), ((), ())))
 
 
 def weighted_rows(weights: Array, rows: Array) -> Array:
