@@ -210,6 +210,13 @@ def test_each_apps_shape_gives_the_same_recording(name, read):
     assert_right(read(APPS[name], name))
 
 
+def test_a_table_is_not_called_phyphox_for_its_time_column_alone(read):
+    assert read(APPS["phyphox.zip"], "phyphox.zip").notes[0] == "Read as phyphox."
+    recording = read(text("Time (s),acc x (g),acc y (g),acc z (g)", TIMES, ACC / G))
+    assert_right(recording, ["acc"])
+    assert "phyphox" not in recording.notes[0]
+
+
 def test_physics_toolbox_on_ios_turns_only_the_g_force(read):
     recording = read(
         text("time,gFx,gFy,gFz,ax,ay,az", stamps("%Y-%m-%d %H:%M:%S.%f"), -ACC / G, ACC - PULL)

@@ -61,9 +61,9 @@ APPS = (
         ios=r"(?s)^(?!.*standardisation=true).*platform=ios",
     ),
     App(
-        # It gives Android's signs on iOS too.
+        # It writes SI units, and gives Android's signs on iOS too.
         name="phyphox",
-        signature=r"^time \(s\)\|",
+        signature=r"^time \(s\)\|(?!.*\((g|deg/s)\))",
         parts={"^gravity$": "gravity", "^linear acc": "linear_acc"},
     ),
     App(
