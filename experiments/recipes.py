@@ -162,7 +162,7 @@ RECIPES: dict[str, Recipe] = {
         time_budget=0,
     ),
     "deepconvlstm": recipe("deepconvlstm", 1, time_budget=900),
-    "ignatov": recipe("ignatov", epochs=70, refit_epochs=12, time_budget=0),
+    "ignatov": recipe("ignatov", 1, epochs=110, time_budget=0),
     "ignatov_1s": recipe("ignatov", window=50, epochs=40, refit_epochs=8, time_budget=0),
     **{
         f"ignatov_{form}{suffix}": recipe("ignatov", **_SHORT_IGNATOV, input=form, features=beside)
