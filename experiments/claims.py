@@ -77,6 +77,7 @@ TABLES: dict[str, list[Row]] = {
     "ignatov": _rows(
         ("`ignatov`, 2.56 s", "97.63", "ignatov"),
         ("1 s", "94.35", "ignatov_1s"),
+        ("The same, keeping the last epoch", "94.35", "ignatov_1s_last"),
         ("WISDM, 200 samples (data absent)", "93.32", "", _SWEEP + "ignatov_table3"),
         ("WISDM, 50 samples (data absent)", "90.42", "", _SWEEP + "ignatov_table2"),
     ),

@@ -105,7 +105,9 @@ _ACROSS: Fields = {
     "test_dataset": "uci_har",
     "test_axes": "-y,x,z",
 }
-_SHORT_IGNATOV: Fields = {"epochs": 16, "refit": False, "time_budget": 0}
+# The last epoch is kept, so that every input has had the same training.
+_SHORT_IGNATOV: Fields = {"epochs": 16, "keep": "last", "refit": False, "time_budget": 0}
+_ONE_SECOND: Fields = {"window": 50, "epochs": 40, "refit_epochs": 8, "time_budget": 0}
 _SHORT_SDAE: Fields = {"epochs": 15, "pretrain_epochs": 4, "head_epochs": 2}
 _FEW_LABELS = {"label_fraction": 0.1, "epochs": 60, "head_epochs": 10}
 _GU: dict[str, Fields] = {
@@ -163,7 +165,8 @@ RECIPES: dict[str, Recipe] = {
     ),
     "deepconvlstm": recipe("deepconvlstm", 1, time_budget=900),
     "ignatov": recipe("ignatov", 1, epochs=110, time_budget=0),
-    "ignatov_1s": recipe("ignatov", window=50, epochs=40, refit_epochs=8, time_budget=0),
+    "ignatov_1s": recipe("ignatov", **_ONE_SECOND),
+    "ignatov_1s_last": recipe("ignatov", **_ONE_SECOND, keep="last"),
     **{
         f"ignatov_{form}{suffix}": recipe("ignatov", **_SHORT_IGNATOV, input=form, features=beside)
         for form in ("centred", "raw", "normalised")
