@@ -66,7 +66,7 @@ TABLES: dict[str, list[Row]] = {
         ("`perceptionnet`, seed 1", "96.20 to 97.52", "perceptionnet"),
         ("Seed 0, shorter and with no refit", "", "perceptionnet_short"),
         ("Annealed and augmented", "", "perceptionnet_ensemble/members"),
-        ("Their ensemble", "97.25 with ten", "perceptionnet_ensemble"),
+        ("The ensemble of those", "97.25 with ten", "perceptionnet_ensemble"),
         ("`deepconvlstm`", "92.59", "deepconvlstm"),
         ("PAMAP2 (data absent)", "88.56", "", _SWEEP + "kasnesis_table4"),
     ),
