@@ -81,7 +81,7 @@ _BEST = RonaoConfig(
     dropout=0.2,
 )
 _PLAIN = _BEST.replace(hidden=0, learning_rate=0.01)
-# The paper's network. Its own training scores six points less on validation folds (docs/results.md).
+# The paper's network. The paper's training scores six points less on validation folds.
 _TFFT = _PLAIN.replace(
     name="ronao_tfft",
     layers=1,
