@@ -38,7 +38,7 @@ def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
 
 def scores(name: str, key: str = "accuracy") -> list[float]:
     """In percent, on the test subjects, or on the validation subjects where a run has no test."""
-    return [100 * run.get("test", run.get("validation"))[key] for run in runs(name)]
+    return [100 * (run.get("test") or run["validation"])[key] for run in runs(name)]
 
 
 def mean_and_spread(values: Sequence[float]) -> str:
