@@ -155,7 +155,7 @@ def system() -> str:
     rows = [
         ["`harjax --help`", f"{stored['startup']['help_seconds']} s"],
         [
-            "`ronao_l3` on UCI HAR, to the first step of a second run",
+            "`ronao_l3` on UCI HAR, to the first step of a later run (median of five)",
             f"{stored['startup']['first_step_seconds']} s",
         ],
         [

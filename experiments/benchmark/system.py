@@ -55,8 +55,12 @@ def startup(scratch: Path) -> Figures:
         "from harjax.training.progress import Display\nDisplay.step = lambda *_: sys.exit()\n"
     )
     train = ("train", "--config=ronao_l3", f"--out={scratch}")
-    runs = [measured(*train, code=until_first_step + _COMMAND) for _ in range(2)]
-    return {"help_seconds": measured("--help")["seconds"], "first_step_seconds": runs[1]["seconds"]}
+    _, *later = (measured(*train, code=until_first_step + _COMMAND)["seconds"] for _ in range(6))
+    return {
+        "help_seconds": measured("--help")["seconds"],
+        "first_step_seconds": float(np.median(later)),
+        "each_first_step_seconds": later,
+    }
 
 
 def epoch(scratch: Path) -> Figures:
