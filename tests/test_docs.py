@@ -50,8 +50,8 @@ def test_each_recipe_has_a_result_from_its_own_settings(experiments):
         if all(run.get("stopped_by") == "epochs" for run in stored["runs"]):  # Nor had this.
             config["time_budget"] = stored["config"]["time_budget"]
         assert stored["config"] == config, name
-        ran = [(run["seed"], run.get("fold")) for run in stored["runs"]]
-        assert ran == list(itertools.product(recipe.seeds, recipe.folds or [None])), name
+        ran = [(run["seed"], run.get("fold", config["fold"])) for run in stored["runs"]]
+        assert ran == list(itertools.product(recipe.seeds, recipe.folds or [config["fold"]])), name
 
 
 def test_links_lead_somewhere():

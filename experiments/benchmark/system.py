@@ -34,8 +34,10 @@ RESULT = Path(__file__).parents[1] / "results" / "system.json"
 Figures = dict[str, Any]
 # The kernel's high-water mark of the command itself. A parent's rusage would include its own.
 _MEASURED = """
-import atexit, re, sys
-atexit.register(lambda: print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]))
+import atexit, os, re
+@atexit.register
+def print_peak():
+    print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1], flush=True)
 """
 _COMMAND = "from harjax.cli.main import main; main()"
 
@@ -51,8 +53,9 @@ def measured(*words: object, code: str = _COMMAND, **environment: str) -> Figure
 
 
 def startup(scratch: Path) -> Figures:
-    until_first_step = (
-        "from harjax.training.progress import Display\nDisplay.step = lambda *_: sys.exit()\n"
+    until_first_step = (  # It ends at once, so that Python's shutting down is not counted.
+        "from harjax.training.progress import Display\n"
+        "Display.step = lambda *_: print_peak() or os._exit(0)\n"
     )
     train = ("train", "--config=ronao_l3", f"--out={scratch}")
     _, *later = (measured(*train, code=until_first_step + _COMMAND)["seconds"] for _ in range(6))
