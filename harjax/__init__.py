@@ -16,11 +16,12 @@ if TYPE_CHECKING:
     from harjax.estimator import Estimator
     from harjax.evaluation.comparing import compare
     from harjax.evaluation.scoring import evaluate
+    from harjax.exporting.onnx_file import export
     from harjax.inference.batch import predict
-    from harjax.inference.export import export
     from harjax.inference.model import Model, ensemble, load_model
     from harjax.inference.predict import predict_recording
     from harjax.inference.stream import Stream
+    from harjax.notes import HarjaxWarning
     from harjax.reading import read_recording
     from harjax.sweeps.study import Study
     from harjax.sweeps.sweep import SweepResult, sweep
@@ -31,6 +32,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Estimator",
     "HarjaxError",
+    "HarjaxWarning",
     "Model",
     "Recording",
     "Run",
@@ -59,6 +61,7 @@ _HOMES = {
     "SweepResult": "sweeps.sweep",
     "sweep": "sweeps.sweep",
     "HarjaxError": "errors",
+    "HarjaxWarning": "notes",
     "Model": "inference.model",
     "Recording": "data.recording",
     "Run": "training.results",
@@ -67,7 +70,7 @@ _HOMES = {
     "compare": "evaluation.comparing",
     "ensemble": "inference.model",
     "evaluate": "evaluation.scoring",
-    "export": "inference.export",
+    "export": "exporting.onnx_file",
     "get_config": "configs",
     "load_model": "inference.model",
     "load_windows": "datasets.loading",

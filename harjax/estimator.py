@@ -21,7 +21,7 @@ from harjax.training.progress import Display
 from harjax.training.results import assemble
 from harjax.training.run import fitting
 from harjax.training.task import make_task
-from harjax.training.workplace import Workplace
+from harjax.training.workplace import RunContext
 
 _HOOKS = ("optimizer", "loss", "pipeline")
 _OF_DATA_SETS = ("window", "step", "test_dataset", "train_fraction", "label_fraction", "zeta")
@@ -83,7 +83,7 @@ class Estimator(ClassifierMixin, BaseEstimator):
         config = hooks.checked(resolve_config(self.config, fields, self.module), list(fields))
         task = make_task(config, Dataset.of_windows(ARRAYS, windows))
         devices = local_devices(1)
-        place = Workplace(None, devices, Display(self.verbose))
+        place = RunContext(None, devices, Display(self.verbose))
         config, task = on_everything(config, task)
         work = fitting(config, place, task, hooks, Pool(devices, verbose=self.verbose))
         self.model_ = assemble(config, task, epochs.run(work, devices), self.module)

@@ -191,7 +191,7 @@ class Family(nn.Module):
 @functools.cache
 def translated(name):
     """A family's ONNX model, five windows, and what JAX gives for them."""
-    from harjax.inference.onnx_graph import to_onnx
+    from harjax.exporting.onnx_graph import to_onnx
 
     module, x, rng = Family(name), windows(5), np.random.default_rng(0)
     variables = jax.tree.map(

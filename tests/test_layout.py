@@ -12,7 +12,8 @@ import harjax
 ROOT = Path(__file__).parents[1]
 # From the bottom. A part imports only from the lines above its own.
 LAYERS = [
-    "errors types locations",
+    "errors types locations notes progress",
+    "compat",
     "storage process user_code",
     "workers ops",
     "data",
@@ -21,7 +22,7 @@ LAYERS = [
     "core configs",
     "reports",
     "inference",
-    "training",
+    "training exporting",
     "evaluation",
     "sweeps estimator",
     "cli",

@@ -20,7 +20,7 @@ from harjax.training.fitting import make_trainer
 from harjax.training.hooks import Hooks
 from harjax.training.progress import Display
 from harjax.training.task import make_task
-from harjax.training.workplace import Workplace
+from harjax.training.workplace import RunContext
 
 # Samples, rate, sensors and classes.
 _UCI = (128, 50.0, ("acc", "gyro"), 6)
@@ -81,7 +81,7 @@ def make_case(name: str) -> Case:
         x, np.arange(count) % classes, np.arange(count) // 64, labels, channels, rate_hz
     )
     task = make_task(config, Dataset.of_windows("random", windows))
-    place = Workplace(None, devices.local_devices(1), Display(visible=False))
+    place = RunContext(None, devices.local_devices(1), Display(visible=False))
     trainer = make_trainer(config, task, Hooks(), place)
     network = Network(config, trainer.architecture, trainer.fitted, trainer.initial())
     model = Model([network], channels, rate_hz, length, length // 2, labels, summarise(x))

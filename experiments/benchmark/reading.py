@@ -16,8 +16,8 @@ from pathlib import Path
 
 import numpy as np
 
+from harjax.reading.chunks import read_chunks
 from harjax.reading.options import ReadOptions
-from harjax.reading.pieces import read_pieces
 
 _HOUR = 360_000  # Rows, at 100 Hz.
 
@@ -35,7 +35,7 @@ def write(path: Path, hours: int) -> None:
 
 def measure(path: Path) -> dict[str, float]:
     began = time.process_time()
-    rows = sum(len(piece.sensors["acc"].times) for piece in read_pieces(path, ReadOptions()))
+    rows = sum(len(piece.sensors["acc"].times) for piece in read_chunks(path, ReadOptions()))
     speed = rows / (time.process_time() - began)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return {"rows": rows, "rows_per_cpu_second": round(speed, -4), "peak_mb": round(peak)}

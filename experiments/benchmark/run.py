@@ -29,7 +29,7 @@ from timing import product_flops, product_rate, take_turns
 from torch_models import BUILDERS
 
 from harjax import ops
-from harjax.inference.export import export_onnx, onnx_inputs
+from harjax.exporting.onnx_file import export_onnx, onnx_inputs
 from harjax.reports.text import table
 from harjax.storage import write_json
 from harjax.training import devices, epochs

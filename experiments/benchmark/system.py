@@ -31,7 +31,7 @@ from harjax.training.fitting import make_trainer
 from harjax.training.hooks import Hooks
 from harjax.training.progress import Display
 from harjax.training.task import make_task, open_for
-from harjax.training.workplace import Workplace
+from harjax.training.workplace import RunContext
 
 RESULT = Path(__file__).parents[1] / "results" / "system.json"
 Figures = dict[str, Any]
@@ -72,7 +72,7 @@ def startup(scratch: Path) -> Figures:
 def epoch(scratch: Path) -> Figures:
     """All that `ronao_l3` spends after its first epoch, over its steps and forward passes alone."""
     config: Any = harjax.get_config("ronao_l3", epochs=7)
-    place = Workplace(scratch, devices.local_devices(1), Display(visible=False))
+    place = RunContext(scratch, devices.local_devices(1), Display(visible=False))
     trainer: loop.Trainer = make_trainer(
         config, make_task(config, open_for(config)), Hooks(), place
     )

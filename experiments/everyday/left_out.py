@@ -15,7 +15,7 @@ from measuring import best_temperature, calibration_error, cooled, evenly, recal
 
 import harjax
 from harjax.data.balance import origins
-from harjax.data.class_sets import membership
+from harjax.data.partial_labels import membership
 from harjax.data.splits import Split
 from harjax.data.windows import evenly_spread
 from harjax.datasets.everyday import SETS

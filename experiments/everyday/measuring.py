@@ -21,7 +21,7 @@ from harjax.training.progress import Display
 from harjax.training.results import assemble
 from harjax.training.run import fitting
 from harjax.training.task import Task
-from harjax.training.workplace import Workplace
+from harjax.training.workplace import RunContext
 
 RESULTS = Path(__file__).parents[1] / "results"
 BUNDLED = bundled.FOLDER / "everyday"
@@ -32,7 +32,7 @@ def trained(config: Config, task: Task, verbose: bool = False) -> tuple[Model, f
     """The model, and the processor seconds that it took, compilation included."""
     process.keep_freed_memory()
     process.cache_compilations()
-    began, place = time.process_time(), Workplace(None, jax.devices()[:1], Display(verbose))
+    began, place = time.process_time(), RunContext(None, jax.devices()[:1], Display(verbose))
     fit = epochs.run(fitting(config, place, task, Hooks()), place.devices)
     return assemble(config, task, fit), round(time.process_time() - began, 1)
 

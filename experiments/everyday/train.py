@@ -11,7 +11,7 @@ from measuring import BUNDLED, trained, weights_digest, write
 
 import harjax
 from harjax.data.balance import origins
-from harjax.data.exposure import Exposure
+from harjax.data.leakage import TrainingRecord
 from harjax.inference.smoothing import USUAL_SECONDS
 from harjax.training.final import on_everything
 from harjax.training.task import make_task, open_for
@@ -29,7 +29,7 @@ def main() -> None:
         members=[dataclasses.replace(network, config=config.replace(final=True))],
         statistics={**model.statistics, "durations": durations},
         # The names of its subjects stay. A mark for each window would outweigh the network.
-        seen=Exposure(tuple(run._replace(marked=False) for run in model.seen.runs)),
+        seen=TrainingRecord(tuple(run._replace(marked=False) for run in model.seen.runs)),
     ).save(BUNDLED)
 
     used = task.learnt_from()

@@ -11,7 +11,7 @@ from measuring import BUNDLED, calibration_error, evenly, recalls, weights_diges
 from scipy.stats import ortho_group
 
 import harjax
-from harjax.data.reconcile import Takes, held_out_windows
+from harjax.data.reconcile import InputSpec, held_out_windows
 from harjax.data.windows import Windows
 from harjax.datasets.loading import open_dataset
 from harjax.datasets.options import as_pairs
@@ -41,7 +41,7 @@ def measure(model: harjax.Model, name: str) -> dict[str, Any]:
     if name == "uci_har":
         assert isinstance(dataset.content, Windows)
         dataset = dataset.of_windows(name, doubled(dataset.content.with_channels(model.channels)))
-    takes = Takes(model.channels, model.rate_hz, model.window, model.step, model.labels)
+    takes = InputSpec(model.channels, model.rate_hz, model.window, model.step, model.labels)
     windows, _ = held_out_windows(dataset, takes)
     probabilities = model.predict_proba(windows.x)
     predicted, names = probabilities.argmax(1), np.array(model.labels)

@@ -18,7 +18,7 @@ def define(values: flags.FlagValues) -> None:
 
 
 def run(arguments: Arguments) -> None:
-    from harjax.inference.export import export
+    from harjax.exporting.onnx_file import export
 
     done = export(arguments.paths[0], arguments.flags.out, page=arguments.flags.page)
     model = done.model

@@ -1,17 +1,20 @@
 """The `harjax` command. It loads only the command that is asked for, so help is instant."""
 
+import contextlib
 import dataclasses
 import difflib
 import importlib
 import os
 import sys
-from collections.abc import Sequence
-from typing import NoReturn
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any, NoReturn
 
 from absl import flags
 
 import harjax
 from harjax.errors import HarjaxError, unknown_name
+from harjax.notes import HarjaxWarning
 
 COMMANDS = {
     "list": "Show the configs, data sets and studies",
@@ -127,13 +130,33 @@ def _dispatch(line: list[str]) -> None:
     command.run(Arguments(values, paths, fields, line))
 
 
+@contextlib.contextmanager
+def _warnings_as_plain_lines() -> Iterator[None]:
+    """Shows harjax's warnings without the file and the line of code that Python would add."""
+    show_others = warnings.showwarning
+
+    def show(message: Any, category: type[Warning], *where: Any) -> None:
+        if issubclass(category, HarjaxWarning):
+            from harjax.progress import say
+
+            say(f"Warning: {message}")
+        else:
+            show_others(message, category, *where)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", HarjaxWarning)
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
+
+
 def main(line: Sequence[str] | None = None) -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     line = list(sys.argv[1:] if line is None else line)
     try:
-        _dispatch(line)
+        with _warnings_as_plain_lines():
+            _dispatch(line)
         sys.stdout.flush()
     except HarjaxError as error:
         _fail(f"harjax: {error}", 2)

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
 
+from harjax.compat import DATA_VERSION
 from harjax.configs.fields import Amount, Count, Natural, Positive, Rate, Share, coerce, one_of
 from harjax.data.channels import kind_of, with_gravity
-from harjax.data.dataset import DATA_VERSION
 from harjax.data.splits import PROTOCOLS
 from harjax.data.windows import Windows
 from harjax.errors import HarjaxError, unknown_name

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class EverydayConfig(NetworkConfig):
-    """`time_warp`, `scaling` and the four fields after `temperature` are `Wearing`'s strengths."""
+    """`time_warp`, `scaling` and the four fields after `temperature` vary the placement."""
 
     any_orientation: ClassVar[bool] = True
 
@@ -52,7 +52,7 @@ class EverydayConfig(NetworkConfig):
         return [Invariants()]
 
     def augmentation(self) -> Callable[..., Any] | None:
-        from harjax.signal.wearing import Wearing
+        from harjax.signal.placement import PlacementAugmentation
 
         if self.rotation or self.jitter:
             raise HarjaxError(
@@ -60,7 +60,7 @@ class EverydayConfig(NetworkConfig):
                 "--config.rotation and jitter at 0."
             )
         own = (self.time_warp, self.scaling, self.sway, self.leak, self.wobble, self.sharpness)
-        return Wearing(*own) if any(own) else None
+        return PlacementAugmentation(*own) if any(own) else None
 
     def network(self, classes: int) -> "nn.Module":
         from harjax.models.everyday import EverydayNet

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import optax
 
 from harjax.core.state import Batch, Settings
-from harjax.data.class_sets import membership
+from harjax.data.partial_labels import membership
 from harjax.errors import HarjaxError
 from harjax.models.architecture import Architecture, intermediate
 from harjax.types import Tree
@@ -20,7 +20,7 @@ Loss = Callable[..., jax.Array]
 _HEAD_LAYERS = ("head", "mlp")
 
 
-class Aside(NamedTuple):
+class Aux(NamedTuple):
     """This device's share of the accuracy, and the updated batch statistics."""
 
     accuracy: jax.Array
@@ -41,7 +41,7 @@ class Objective(Protocol):
         variables: Tree,
         batch: Batch,
         key: jax.Array,
-    ) -> tuple[jax.Array, Aside]:
+    ) -> tuple[jax.Array, Aux]:
         """This device's share of the loss."""
 
 
@@ -76,7 +76,7 @@ class Classification:
         variables: Tree,
         batch: Batch,
         key: jax.Array,
-    ) -> tuple[jax.Array, Aside]:
+    ) -> tuple[jax.Array, Aux]:
         logits, named, statistics = architecture.apply(
             variables, batch.inputs, key, settings.network
         )
@@ -86,7 +86,7 @@ class Classification:
             losses = self.cross_entropy(named["branches"], batch.y, settings).mean(0)
         else:
             losses = self.cross_entropy(logits, batch.y, settings)
-        return batch.weights @ losses, Aside(self.accuracy(logits, batch), statistics)
+        return batch.weights @ losses, Aux(self.accuracy(logits, batch), statistics)
 
     def cross_entropy(self, logits: jax.Array, y: jax.Array, settings: Settings) -> jax.Array:
         """Of logits (..., window, class) and targets (window,)."""

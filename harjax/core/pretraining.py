@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from harjax.core.objectives import Aside
+from harjax.core.objectives import Aux
 from harjax.core.state import Batch, Settings
 from harjax.models.architecture import Architecture
 from harjax.models.sdae import as_vectors
@@ -64,7 +64,7 @@ class Denoising:
         variables: Tree,
         batch: Batch,
         key: Array,
-    ) -> tuple[Array, Aside]:
+    ) -> tuple[Array, Aux]:
         params, clean = variables["params"], as_vectors(batch.inputs["x"])
         for below in range(self.layer):
             clean = encode(params[f"encoder_{below}"], clean)
@@ -80,4 +80,4 @@ class Denoising:
         if axis := device_axis():
             activation, devices = jax.lax.psum(activation, axis), jax.lax.axis_size(axis)
         penalty = settings.sparsity_weight * sparsity_penalty(settings.sparsity, activation)
-        return batch.weights @ errors + penalty / devices, Aside(jnp.zeros(()), {})
+        return batch.weights @ errors + penalty / devices, Aux(jnp.zeros(()), {})

@@ -12,7 +12,7 @@ import optax
 
 from harjax import ops
 from harjax.core.batches import Order
-from harjax.core.objectives import Aside, Objective
+from harjax.core.objectives import Aux, Objective
 from harjax.core.optimizers import Optimizer, limit_norms
 from harjax.core.state import Batch, Clock, Settings, State
 from harjax.models.architecture import Architecture
@@ -64,7 +64,7 @@ class Program:
             signals = Signals(x, pipeline.channels, pipeline.rate_hz)
             batch = batch._replace(inputs=pipeline.in_graph(state.fitted, signals))
 
-        def loss(trained: Tree) -> tuple[jax.Array, Aside]:
+        def loss(trained: Tree) -> tuple[jax.Array, Aux]:
             variables = state._replace(trained=trained).variables
             return self.objective.loss(self.architecture, state.settings, variables, batch, key)
 

@@ -7,16 +7,14 @@ import numpy as np
 
 from harjax.data.channels import select
 from harjax.data.cutting import cut_windows
-from harjax.data.memory import Shelf, within_memory
+from harjax.data.memory import DiskSpill, within_memory
 from harjax.data.names import in_natural_order, listed
 from harjax.data.recording import Sensor
 from harjax.data.resampling import resample, sample_count
-from harjax.data.views import in_pieces
+from harjax.data.views import in_chunks
 from harjax.data.windows import Track, Windows
 from harjax.errors import HarjaxError
 
-# Raise this when data comes out otherwise than it did. A run keeps the version that it began with.
-DATA_VERSION = 2
 # A rate may lie this many times above the data's own, and this many below it.
 _MOST_RAISED, _MOST_LOWERED = 128, 4096
 
@@ -84,7 +82,7 @@ class Dataset:
             else:
                 windows = self._cut(rate_hz, length, step, notes)
                 windows = windows.with_channels(channels) if len(windows) else windows
-            sums = [piece.sum(axis=(1, 2)) for piece in in_pieces(windows.x)]
+            sums = [piece.sum(axis=(1, 2)) for piece in in_chunks(windows.x)]
             finite = np.isfinite(np.concatenate([[], *sums]))
             if not finite.all():
                 notes.append(f"Dropped {(~finite).sum()} windows that hold NaN or infinite values.")
@@ -114,8 +112,8 @@ class Dataset:
                 f"{self.name} gives no labelled window of {length} samples at {rate_hz:g} Hz: its "
                 f"longest stretch lasts {longest:.3g} s. Use a shorter --config.window."
             )
-        with Shelf() as shelf:
-            tracks = (at_rate(track, self.rate_hz, rate_hz, shelf) for track in self.content)
+        with DiskSpill() as spill:
+            tracks = (at_rate(track, self.rate_hz, rate_hz, spill) for track in self.content)
             windows, too_short = cut_windows(
                 tracks, self.labels, self.channels, rate_hz, length, step, self.brief
             )
@@ -142,7 +140,7 @@ def check_rate(rate_hz: float, own_hz: float, name: str) -> None:
         )
 
 
-def at_rate(track: Track, old_hz: float, new_hz: float, shelf: Shelf) -> Track:
+def at_rate(track: Track, old_hz: float, new_hz: float, spill: DiskSpill) -> Track:
     """The track resampled, with each sample taking the label of the nearest old one."""
     if np.isclose(old_hz, new_hz, rtol=1e-4):
         return track
@@ -152,4 +150,4 @@ def at_rate(track: Track, old_hz: float, new_hz: float, shelf: Shelf) -> Track:
         np.rint(np.arange(len(samples)) * old_hz / new_hz).astype(int), len(times) - 1
     )
     x = resample(Sensor(times, track.x), 0.0, new_hz, samples, 1 / old_hz)
-    return track._replace(x=shelf.put(x), y=shelf.put(track.y[nearest]))
+    return track._replace(x=spill.put(x), y=spill.put(track.y[nearest]))

@@ -37,7 +37,7 @@ def within_memory(what: str) -> Iterator[None]:
         ) from None
 
 
-class Shelf(contextlib.ExitStack):
+class DiskSpill(contextlib.ExitStack):
     """Arrays put here are mapped from nameless files in the cache, once they grow large.
 
     The system frees those files with their last array, even after a kill.

@@ -79,7 +79,7 @@ def with_axes(windows: Windows, axes: Sequence[str]) -> Windows:
     return dataclasses.replace(windows, x=changed(windows.x, turned, len(windows.channels)))
 
 
-class Takes(NamedTuple):
+class InputSpec(NamedTuple):
     """The windows that a model takes, and the classes that it knows."""
 
     channels: tuple[str, ...]
@@ -90,7 +90,7 @@ class Takes(NamedTuple):
 
 
 def held_out_windows(
-    dataset: Dataset, takes: Takes, axes: Sequence[str] = (), subjects: Sequence[str] = ()
+    dataset: Dataset, takes: InputSpec, axes: Sequence[str] = (), subjects: Sequence[str] = ()
 ) -> tuple[Windows, list[str]]:
     """A data set's windows in a model's terms, with a note on each change."""
     windows, notes = dataset.windows(takes.channels, takes.rate_hz, takes.window, takes.step)

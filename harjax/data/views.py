@@ -80,7 +80,7 @@ def changed(x: Samples, change: Change, width: int) -> Any:
     return change(x)
 
 
-def in_pieces(x: Samples, index: np.ndarray | None = None) -> Iterator[np.ndarray]:
+def in_chunks(x: Samples, index: np.ndarray | None = None) -> Iterator[np.ndarray]:
     """x, or x[index], as consecutive arrays of a few megabytes."""
     size = max(_PIECE_BYTES // (4 * math.prod(x.shape[1:])), 1)
     for at in range(0, len(x if index is None else index), size):

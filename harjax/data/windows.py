@@ -13,7 +13,7 @@ from harjax.data.channels import channels_of, missing_sensor, sensor_of, with_gr
 from harjax.data.gravity import gravity_in
 from harjax.data.names import in_natural_order, listed
 from harjax.data.resampling import resampling_matrix
-from harjax.data.views import Views, changed, in_pieces, taken
+from harjax.data.views import Views, changed, in_chunks, taken
 from harjax.errors import HarjaxError
 from harjax.storage import check_size
 
@@ -173,7 +173,7 @@ class Windows:
     def fingerprint(self) -> str:
         """Tells whether a run is being resumed on the data that it began with."""
         digest = hashlib.sha256(repr((self.labels, self.channels, self.x.shape)).encode())
-        for array in itertools.chain(in_pieces(self.x), (self.y, self.subjects)):
+        for array in itertools.chain(in_chunks(self.x), (self.y, self.subjects)):
             digest.update(np.ascontiguousarray(array).view(np.uint8).data)
         return digest.hexdigest()[:16]
 

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from harjax import locations
-from harjax.data.dataset import DATA_VERSION, Dataset
+from harjax.compat import DATA_VERSION
+from harjax.data.dataset import Dataset
 from harjax.data.memory import within_memory
 from harjax.data.relabel import check_rules, relabelled
 from harjax.data.windows import Windows
@@ -80,7 +81,7 @@ def _opened(
     path = dataset_path(name)
     if path.suffix.lower() == ".npz":
         return Dataset.of_windows(path.name, read_npz(path))
-    from harjax.datasets.own import read_own_dataset
+    from harjax.datasets.custom.loading import read_own_dataset
 
     return read_own_dataset(path, sensors, rate_hz, choices, options, version)
 

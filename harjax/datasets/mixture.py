@@ -12,7 +12,7 @@ from harjax import locations
 from harjax.data import channels as names
 from harjax.data.balance import recording_name
 from harjax.data.dataset import Dataset, at_rate, check_rate
-from harjax.data.memory import Shelf
+from harjax.data.memory import DiskSpill
 from harjax.data.names import in_natural_order, listed
 from harjax.data.relabel import check_rules, new_name
 from harjax.data.windows import EXCLUDED, UNLABELLED, Track, Windows
@@ -171,7 +171,7 @@ def open_mixture(
     tracks = []
     brief, test, validation = set[str](), set[str](), set[str]()
     prefixes: dict[str, str] = {}
-    with Shelf() as shelf:
+    with DiskSpill() as spill:
         for part, own in zip(parts, renamed, strict=True):
             dataset, columns = part.dataset, [part.columns[channel] for channel in channels]
             check_rate(rate_hz, dataset.rate_hz, dataset.name)
@@ -182,7 +182,7 @@ def open_mixture(
             for x, y, subject, recording in part.tracks():
                 whence = recording_name(dataset.name, part.position, recording)
                 track = Track(x[:, columns], table[y], f"{people}/{subject}", whence)
-                tracks.append(at_rate(track, dataset.rate_hz, rate_hz, shelf))
+                tracks.append(at_rate(track, dataset.rate_hz, rate_hz, spill))
                 subjects.add(subject)
             sides = _usual_sides(dataset, in_natural_order(subjects))
             test.update(f"{people}/{subject}" for subject in sides[0])

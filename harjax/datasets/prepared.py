@@ -15,10 +15,11 @@ import numpy as np
 from filelock import FileLock
 
 from harjax import locations, process
-from harjax.data.dataset import DATA_VERSION, Dataset
+from harjax.compat import DATA_VERSION
+from harjax.data.dataset import Dataset
 from harjax.data.memory import cache_error
 from harjax.data.windows import Track, Windows
-from harjax.datasets import finding
+from harjax.datasets import locate
 from harjax.datasets.public.source import Source
 from harjax.errors import HarjaxError
 from harjax.reading.archives import open_members
@@ -61,7 +62,7 @@ def _features(tfds: Any, source: Source) -> Any:
     return tfds.features.FeaturesDict({**own, "subject": tfds.features.Text()})
 
 
-def _read(source: Source, found: finding.Found) -> tuple[list[Any], dict[str, Any]]:
+def _read(source: Source, found: locate.Found) -> tuple[list[Any], dict[str, Any]]:
     """The examples, and the facts that are stored beside them."""
     print(f"Preparing {source.name}, once, from {found.path}", file=sys.stderr)
     skipped: Counter[str] = Counter()
@@ -123,13 +124,13 @@ def _metadata(folder: Path) -> dict[str, Any]:
         return {}
 
 
-def _make(source: Source, found: finding.Found | None, damaged: list[str], folder: Path) -> None:
+def _make(source: Source, found: locate.Found | None, damaged: list[str], folder: Path) -> None:
     try:
-        content = _read(source, found or finding.fetch(source, damaged))
+        content = _read(source, found or locate.fetch(source, damaged))
     except HarjaxError as error:
-        if not (found and source.downloadable and found.path == finding.downloaded(source)):
+        if not (found and source.downloadable and found.path == locate.downloaded(source)):
             raise
-        content = _read(source, finding.fetch(source, [str(error)]))  # It has spoilt since.
+        content = _read(source, locate.fetch(source, [str(error)]))  # It has spoilt since.
     scratch = folder.parents[1] / f".{source.name}.partial"
     shutil.rmtree(scratch, ignore_errors=True)
     try:
@@ -149,12 +150,12 @@ def prepare(source: Source, again: bool = False) -> Path:
     root = locations.cache_dir() / "tfds"
     folder = root / f"harjax_{source.name}" / VERSION
 
-    def is_ready(found: finding.Found | None) -> bool:
+    def is_ready(found: locate.Found | None) -> bool:
         cached = _metadata(folder).get("signature")
         return bool(cached) and not again and (found is None or found.signature == cached)
 
     damaged: list[str] = []
-    found = finding.find(source, damaged)
+    found = locate.find(source, damaged)
     if is_ready(found):  # Before the lock, so that a cache that is read-only still serves.
         return folder
     try:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from harjax.configs.base import Config
-from harjax.data.exposure import Exposure
+from harjax.data.leakage import TrainingRecord
 from harjax.data.names import in_natural_order, listed
 from harjax.errors import HarjaxError
 from harjax.evaluation.scoring import Data, evaluate, say
@@ -29,7 +29,7 @@ class _Result(NamedTuple):
     on_both_sides: frozenset[str] = frozenset()
 
 
-def _of_run(metrics: Mapping[str, Any], config: Config, exposure: Exposure) -> list[_Result]:
+def _of_run(metrics: Mapping[str, Any], config: Config, exposure: TrainingRecord) -> list[_Result]:
     """A final model stands by its earlier score."""
     scores = metrics.get("earlier", metrics).get("test")
     if not scores or not exposure.runs:
@@ -61,7 +61,7 @@ def _results(given: Any, **scoring: Any) -> list[_Result]:
     return [
         result
         for run, config in zip(runs, configs, strict=True)
-        for result in _of_run(read_json(run / "metrics.json"), config, Exposure.read(run))
+        for result in _of_run(read_json(run / "metrics.json"), config, TrainingRecord.read(run))
     ]
 
 

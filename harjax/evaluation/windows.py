@@ -10,9 +10,9 @@ import numpy as np
 from harjax.configs.base import Config
 from harjax.data.channels import columns_by_sensor
 from harjax.data.dataset import Dataset
-from harjax.data.exposure import Exposure, Sides
+from harjax.data.leakage import SubjectSplit, TrainingRecord
 from harjax.data.names import listed
-from harjax.data.reconcile import Takes, held_out_windows
+from harjax.data.reconcile import InputSpec, held_out_windows
 from harjax.data.relabel import new_name, relabelled
 from harjax.data.windows import Windows
 from harjax.datasets.loading import open_dataset, with_choices
@@ -35,7 +35,7 @@ class Tested(NamedTuple):
 
 
 def _in_terms_of(model: Model, dataset: Dataset, subjects: Sequence[str]) -> Tested:
-    takes = Takes(model.channels, model.rate_hz, model.window, model.step, model.labels)
+    takes = InputSpec(model.channels, model.rate_hz, model.window, model.step, model.labels)
     return Tested(*held_out_windows(dataset, takes, (), subjects))
 
 
@@ -68,7 +68,7 @@ def own_test(model: Model, config: Config) -> Tested:
     return _what_is_left(model, config, own, dataset)
 
 
-def _what_is_left(model: Model, config: Config, own: Sides, dataset: Dataset) -> Tested:
+def _what_is_left(model: Model, config: Config, own: SubjectSplit, dataset: Dataset) -> Tested:
     changed = f"{config.dataset} has changed since the model was trained"
     remedy = "Restore it, or give --dataset with other people's recordings."
     if config.test_dataset:
@@ -76,7 +76,7 @@ def _what_is_left(model: Model, config: Config, own: Sides, dataset: Dataset) ->
         dataset = _open(model, config, config.test_dataset, strict=False)
     elif {*own.train, *own.validation} & set(own.test):
         raise HarjaxError(f"{changed}, so its test windows can no longer be told apart. {remedy}")
-    takes = Takes(model.channels, model.rate_hz, model.window, model.step, model.labels)
+    takes = InputSpec(model.channels, model.rate_hz, model.window, model.step, model.labels)
     windows, notes = held_out_windows(dataset, takes, config.test_axes)
     windows = windows.take(np.isin(windows.subjects, own.test))
     if not len(windows):
@@ -106,7 +106,7 @@ def other_data(
     return _in_terms_of(model, dataset, subjects or dataset.test_subjects)
 
 
-def known_or_inferred(model: Model, name: str) -> tuple[Exposure, list[str]]:
+def known_or_inferred(model: Model, name: str) -> tuple[TrainingRecord, list[str]]:
     """A model saved with no record of its subjects is taken to have split `name` as it is now."""
     configs = {
         tuple(getattr(member.config, field) for field in _SPLIT_FIELDS): member.config
@@ -123,4 +123,4 @@ def known_or_inferred(model: Model, name: str) -> tuple[Exposure, list[str]]:
         f"Warning: this model does not record whom it learned from. If {name} has changed since "
         "it was trained, it may have seen these subjects."
     )
-    return Exposure(tuple(runs)), [] if name in SOURCES else [doubt]
+    return TrainingRecord(tuple(runs)), [] if name in SOURCES else [doubt]

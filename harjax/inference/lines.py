@@ -14,13 +14,13 @@ from harjax.data.recording import Sensor
 from harjax.errors import HarjaxError
 from harjax.inference.feed import feed_for
 from harjax.inference.model import Model
-from harjax.reading import apps, drafts
-from harjax.reading.clock.course import Course, Samples
+from harjax.reading import apps, raw_recording
+from harjax.reading.clock.repair import Samples, TimestampRepair
 from harjax.reading.combine import Plan, derivable
 from harjax.reading.opening.delimited import best_split
 from harjax.reading.opening.rows import split_lines
 from harjax.reading.options import ReadOptions
-from harjax.reading.questions import Doubt, Question
+from harjax.reading.questions import Ambiguity, Question
 from harjax.reading.signals import Decision, Signal
 from harjax.reading.sources import source_of_tables
 from harjax.reading.table import cells, long
@@ -160,8 +160,8 @@ class LineReader:
             extractor.app = dataclasses.replace(
                 extractor.app, units={**UNITS, **extractor.app.units}
             )
-        draft = drafts.draft_source(source, options)
-        self._plan = Plan(drafts.judge([draft], options)[0], options)
+        draft = raw_recording.draft_source(source, options)
+        self._plan = Plan(raw_recording.judge([draft], options)[0], options)
         named = self._plan.named
         return {
             named[s.group][0]: (s, named[s.group][1]) for s in draft.signals if s.group in named
@@ -227,17 +227,17 @@ class LineReader:
             if again.kind != first.kind:
                 choice = "yes" if again.kind == "acc" else "no"
                 doubts.append(
-                    Doubt(f"{name} has turned out to be {again.kind}", "gravity", (choice,))
+                    Ambiguity(f"{name} has turned out to be {again.kind}", "gravity", (choice,))
                 )
             elif again.firm and (again.unit != first.unit or turned):
                 unit = "-" * (again.scale < 0 and first.kind == "gyro") + again.unit
                 problem = f"{name} was taken as {first.unit}, and later rows show {unit}"
-                doubts.append(Doubt(problem, "units", (f"{first.kind}={unit}",)))
+                doubts.append(Ambiguity(problem, "units", (f"{first.kind}={unit}",)))
         for signal, _ in list(judged.values())[:1]:
             spacing = signal.course.spacing
             if spacing and spacing.kind in ("coarse", "bursts") and not self._uneven:
                 rate = f"{Sensor(signal.times, signal.values).rate_hz:.3g}"
-                doubts.append(Doubt("its times have turned out to be uneven", "rate", (rate,)))
+                doubts.append(Ambiguity("its times have turned out to be uneven", "rate", (rate,)))
         if doubts:
             raise Question.of(_WHERE, doubts, self.options.units)
         return all(decision.firm for _, decision in judged.values())
@@ -255,7 +255,7 @@ class LineReader:
 
     def _evened(self, samples: Iterator[_Sample], first_batch: int) -> Iterator[_Sample]:
         """Spaces the samples as a file's are spaced, which needs some of those that follow."""
-        course = Course(self._signal.app, _WHERE, self.options.version)
+        course = TimestampRepair(self._signal.app, _WHERE, self.options.version)
         self.say("The times are uneven, so predictions wait a few seconds (--rate avoids that).")
         size = first_batch
         while True:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from harjax.configs.base import BaselineConfig, Config, NetworkConfig
-from harjax.data.exposure import Exposure
+from harjax.data.leakage import TrainingRecord
 from harjax.errors import HarjaxError
 from harjax.inference.bundled import model_folder
 from harjax.inference.classifiers import Classifier
@@ -41,7 +41,7 @@ class Model:
     typical: np.ndarray  # A summary of training windows; see `familiarity`.
     # For novelty and smoothing; see `statistics`. A model may have some of them, or none.
     statistics: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)
-    seen: Exposure = dataclasses.field(default_factory=Exposure)
+    seen: TrainingRecord = dataclasses.field(default_factory=TrainingRecord)
 
     def __repr__(self) -> str:
         names = " + ".join(member.config.name for member in self.members)
@@ -178,7 +178,7 @@ def load_model(run: Model | str | os.PathLike[str], module: "nn.Module | None" =
                 )
             )
         window, step = int(stored["window"]), int(stored["step"])
-        kept = tree["typical"], tree.get("statistics", {}), Exposure.read(folder)
+        kept = tree["typical"], tree.get("statistics", {}), TrainingRecord.read(folder)
         model = Model(members, channels, stored["rate_hz"], window, step, labels, *kept)
         for member in members:
             _check_shapes(member, model)
@@ -241,5 +241,5 @@ def ensemble(models: Sequence[Model | str | os.PathLike[str]]) -> Model:
         loaded[0],
         members=[member for model in loaded for member in model.members],
         statistics=max((model.statistics for model in loaded), key=len),
-        seen=Exposure.joined(model.seen for model in loaded),
+        seen=TrainingRecord.joined(model.seen for model in loaded),
     )

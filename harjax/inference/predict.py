@@ -89,9 +89,9 @@ def timeline_of(
     if isinstance(recording, Recording):
         found = scan(model, [recording], step, settings.assume_worn)
     else:
-        from harjax.reading.pieces import read_pieces
+        from harjax.reading.chunks import read_chunks
 
-        pieces = read_pieces(Path(recording), settings.reading, progress)
+        pieces = read_chunks(Path(recording), settings.reading, progress)
         found = scan(model, pieces, step, settings.assume_worn)
     probabilities = _smoothed(found, model, step, settings.smooth)
     unknown = None

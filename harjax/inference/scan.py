@@ -14,9 +14,9 @@ from harjax.inference.days import Clock
 from harjax.inference.familiarity import levels
 from harjax.inference.feed import Feed, feed_for, without_gravity
 from harjax.inference.model import Model
+from harjax.inference.non_wear import Stillness
 from harjax.inference.novelty import novelty
 from harjax.inference.regrid import Block, Regridder
-from harjax.inference.wear import Stillness
 
 # Windows are classified in batches of about this many values, wherever the pieces end.
 _BATCH_VALUES = 1 << 20

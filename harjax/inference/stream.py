@@ -11,7 +11,7 @@ from harjax.inference.familiarity import summarise, unfamiliar
 from harjax.inference.feed import without_gravity
 from harjax.inference.model import Model
 from harjax.inference.timeline import Prediction
-from harjax.reading.clock.course import RESTART_PAUSE, RESTART_SECONDS, STRAY_SECONDS, strays
+from harjax.reading.clock.repair import RESTART_PAUSE, RESTART_SECONDS, STRAY_SECONDS, strays
 
 # The rate of timed samples is taken from this many, and familiarity from this many windows.
 _RATE_SAMPLES = 33

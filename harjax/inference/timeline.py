@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from harjax.inference.days import Clock, Day, days_of, seconds_between
-from harjax.inference.wear import NOT_WORN
+from harjax.inference.non_wear import NOT_WORN
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,15 +5,15 @@ from pathlib import Path
 import pandas as pd
 
 from harjax.data.recording import Recording
-from harjax.reading.drafts import draft_path, draft_source, finish
 from harjax.reading.options import ReadOptions
+from harjax.reading.raw_recording import draft_source, finish, read_raw_path
 from harjax.reading.sources import source_of_tables
 from harjax.reading.table import long
 from harjax.reading.table.table import Table
 
 
 def read_path(path: Path, options: ReadOptions) -> Recording:
-    return finish([draft_path(path, options)], options)[0]
+    return finish([read_raw_path(path, options)], options)[0]
 
 
 def read_frame(frame: pd.DataFrame, options: ReadOptions) -> Recording:

@@ -16,7 +16,7 @@ class OtherFormat(NoSensors):
     """A sound file, in a format that harjax does not read."""
 
 
-class Doubt(NamedTuple):
+class Ambiguity(NamedTuple):
     """A problem, and the values of `flag` that may settle it. More rows might, if `passing`."""
 
     problem: str
@@ -31,7 +31,7 @@ class Question(HarjaxError):
     passing = False
 
     @classmethod
-    def of(cls, where: str, doubts: Sequence[Doubt], units: str = "") -> "Question":
+    def of(cls, where: str, doubts: Sequence[Ambiguity], units: str = "") -> "Question":
         problems = "; ".join(dict.fromkeys(doubt.problem for doubt in doubts))
         by_sensor = {d.choices[0].partition("=")[0]: d.choices for d in doubts if d.flag == "units"}
         kept = [part for part in units.split(",") if part.partition("=")[0] not in ("", *by_sensor)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from harjax.reading.apps import App
 from harjax.reading.clock.clock import Clock
-from harjax.reading.clock.course import Course
+from harjax.reading.clock.repair import TimestampRepair
 from harjax.reading.table.sensors import Group
 from harjax.reading.table.table import Table
 
@@ -20,7 +20,7 @@ class Signal:
     table: Table
     app: App
     clock: Clock
-    course: Course
+    course: TimestampRepair
     times: np.ndarray
     values: np.ndarray
     breaks: tuple[float, ...] = ()

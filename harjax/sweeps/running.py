@@ -31,7 +31,7 @@ from harjax.training.pool import Job, Pool
 from harjax.training.progress import Display
 from harjax.training.run import training
 from harjax.training.task import make_task
-from harjax.training.workplace import Workplace
+from harjax.training.workplace import RunContext
 
 _POLL_SECONDS = 0.5
 
@@ -57,7 +57,7 @@ class LastDataset:
 
 
 def _train(
-    config: Config, place: Workplace, open_data: OpenData, hooks: Hooks
+    config: Config, place: RunContext, open_data: OpenData, hooks: Hooks
 ) -> Training[dict[str, Any]]:
     return (yield from training(config, place, open_data, hooks)).metrics
 
@@ -171,7 +171,7 @@ class Sweep:
         plan = self._plan()  # Before the lock, so that a mistake in it leaves no folder behind.
         with locked(self.folder) if first else contextlib.nullcontext():
             self._claim(plan, first, Display(verbose and first))
-            distributed.agreed(0, distributed.all_devices(1))  # The others wait for the claim.
+            distributed.broadcast(0, distributed.all_devices(1))  # The others wait for the claim.
             yield first
 
     def run(self, pool: Pool, report: bool = True) -> list[list[Outcome]]:

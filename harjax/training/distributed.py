@@ -63,7 +63,7 @@ def spans_processes(devices: Sequence[Any]) -> bool:
     return len({device.process_index for device in devices}) > 1
 
 
-def agreed(value: int, devices: Sequence[Any]) -> int:
+def broadcast(value: int, devices: Sequence[Any]) -> int:
     """The first process's value, where the devices span processes whose clocks may differ."""
     if not spans_processes(devices):
         return value

@@ -21,7 +21,7 @@ from harjax.training.epochs import Training
 from harjax.training.hooks import Hooks
 from harjax.training.loop import Trainer
 from harjax.training.task import Task
-from harjax.training.workplace import Workplace
+from harjax.training.workplace import RunContext
 from harjax.types import Tree
 
 REFIT_NOTE = (
@@ -75,7 +75,7 @@ def _initialiser(architecture: Architecture) -> Any:
     )
 
 
-def make_trainer(config: NetworkConfig, task: Task, hooks: Hooks, place: Workplace) -> Trainer:
+def make_trainer(config: NetworkConfig, task: Task, hooks: Hooks, place: RunContext) -> Trainer:
     windows, train = task.windows, task.split.train
     base = fine_tuning.base_network(config.init_from, hooks.module) if config.init_from else None
     adapts = base and fine_tuning.adapts(config, base[1])
@@ -99,7 +99,9 @@ def make_trainer(config: NetworkConfig, task: Task, hooks: Hooks, place: Workpla
     return Trainer(config, task, architecture, fitted, initial, hooks, place)
 
 
-def fit_network(config: NetworkConfig, task: Task, hooks: Hooks, place: Workplace) -> Training[Fit]:
+def fit_network(
+    config: NetworkConfig, task: Task, hooks: Hooks, place: RunContext
+) -> Training[Fit]:
     trainer = make_trainer(config, task, hooks, place)
     yield from trainer.run()
     progress = trainer.progress

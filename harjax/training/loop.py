@@ -20,14 +20,14 @@ from harjax.models.architecture import Architecture
 from harjax.signal.pipeline import Fitted
 from harjax.training import divergence
 from harjax.training.checkpoints import restored, saved_leaves
-from harjax.training.distributed import agreed
+from harjax.training.distributed import broadcast
 from harjax.training.epochs import Epoch, Training
 from harjax.training.examples import Examples, Validation, choose_examples
 from harjax.training.hooks import Hooks
 from harjax.training.ordering import ordering
 from harjax.training.phases import Phase, plan
 from harjax.training.task import Task
-from harjax.training.workplace import Row, Workplace
+from harjax.training.workplace import Row, RunContext
 from harjax.types import Tree
 
 
@@ -56,7 +56,7 @@ class Trainer:
     fitted: list[Fitted]
     initial: Callable[[], Tree]
     hooks: Hooks
-    place: Workplace
+    place: RunContext
 
     def run(self) -> Training[None]:
         self._started, self._checkpoints = time.monotonic(), self.place.checkpoints()
@@ -164,7 +164,7 @@ class Trainer:
             display.epoch(row, progress.epochs_left, seconds_each)
             self.place.log_epoch(progress.history)
             stop = bool(self.place.on_row(dict(progress.history[-1]), progress.epochs_left))
-            if agreed(stop, self.place.devices):
+            if broadcast(stop, self.place.devices):
                 progress.epochs_left, progress.stopped_by = 0, "callback"
             if not progress.epochs_left and not self._keeps_best(phase):
                 self.variables = program.variables(state)
@@ -245,7 +245,7 @@ class Trainer:
             limits["patience"] = last_gain + config.patience - progress.epoch
         if config.time_budget and not phase.name.startswith("refit"):
             affordable = int(max(config.time_budget - progress.seconds, 0) / seconds_each)
-            limits["time_budget"] = agreed(min(affordable, epochs), self.place.devices)
+            limits["time_budget"] = broadcast(min(affordable, epochs), self.place.devices)
         # An annealed run may recover, so only one that keeps its best model is stopped.
         if self._has_diverged(phase, not min(limits.values())) and self._keeps_best(phase):
             limits = {"divergence": 0}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from harjax.core.batches import Order, class_weights, drawn, shuffled
 from harjax.data.balance import balanced_shares
-from harjax.data.class_sets import membership
+from harjax.data.partial_labels import membership
 from harjax.training import divergence
 from harjax.training.examples import Examples
 from harjax.training.phases import Phase

@@ -6,9 +6,9 @@ import numpy as np
 
 from harjax.configs.base import NetworkConfig
 from harjax.configs.gu import SDAEConfig
-from harjax.core.keeping import Keeping
 from harjax.core.objectives import Classification, Objective
 from harjax.core.pretraining import Denoising
+from harjax.core.rehearsal import Rehearsal
 from harjax.errors import HarjaxError
 from harjax.training.fine_tuning import saved_labels
 from harjax.training.hooks import Hooks
@@ -76,7 +76,7 @@ def _objective(config: NetworkConfig, task: Task, hooks: Hooks) -> Classificatio
         raise HarjaxError(f"loss= cannot be used with {what}. Drop one of the two.")
     if keeps:
         first_new = len(saved_labels(config.init_from))
-        return Keeping(class_sets=sets, absent=tuple(absent.tolist()), first_new=first_new)
+        return Rehearsal(class_sets=sets, absent=tuple(absent.tolist()), first_new=first_new)
     return Classification(False, hooks.loss, sets, config.held_layers)
 
 
@@ -84,7 +84,7 @@ def plan(config: NetworkConfig, task: Task, hooks: Hooks) -> list[Phase]:
     """A user's own module has no encoders to pretrain."""
     whole, split, train = _objective(config, task, hooks), task.split, task.learnt_from()
     config = config.replace(epochs=config.epochs_for(min(config.draws or len(train), len(train))))
-    if isinstance(whole, Keeping):  # Decay would wear down the columns that are held.
+    if isinstance(whole, Rehearsal):  # Decay would wear down the columns that are held.
         config = config.replace(weight_decay=0, head_epochs=0)
     main = Phase("train", config, whole, train, config.epochs, True, True)
     phases = [*_preparation(config, train, split.unlabelled, hooks, whole), main]

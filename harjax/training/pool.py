@@ -17,10 +17,10 @@ from harjax.training.epochs import Training
 from harjax.training.examples import prefers_resident
 from harjax.training.progress import Board, Display
 from harjax.training.scheduler import run_side_by_side
-from harjax.training.workplace import Callback, Row, Workplace
+from harjax.training.workplace import Callback, Row, RunContext
 from harjax.types import Device
 
-Start = Callable[[Config, Workplace], Training[Any]]
+Start = Callable[[Config, RunContext], Training[Any]]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -101,8 +101,8 @@ class Pool:
             run_side_by_side(starts, self.devices, self.trials_per_device)
 
 
-def _place(job: Job, device: Device, on_row: Callable[..., Any], tensorboard: bool) -> Workplace:
-    return Workplace(job.folder, [device], Display(visible=False), True, on_row, tensorboard)
+def _place(job: Job, device: Device, on_row: Callable[..., Any], tensorboard: bool) -> RunContext:
+    return RunContext(job.folder, [device], Display(visible=False), True, on_row, tensorboard)
 
 
 def _in_worker(start: Start, tensorboard: bool, job: Job, ask: Callable[[Any], Any]) -> Any:

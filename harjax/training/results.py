@@ -29,7 +29,7 @@ from harjax.training.testing import (
     scores_about,
     seen_in_test,
 )
-from harjax.training.workplace import Workplace
+from harjax.training.workplace import RunContext
 
 _TRAINING_WINDOWS_SCORED = 1024
 _WINDOWS_TIMED = 256
@@ -93,7 +93,7 @@ def _metrics(
 
 
 def finish(
-    config: Config, task: Task, fit: Fit, place: Workplace, hooks: Hooks, earlier: Sequence[Scored]
+    config: Config, task: Task, fit: Fit, place: RunContext, hooks: Hooks, earlier: Sequence[Scored]
 ) -> Run:
     """`earlier` has the runs that scored a final model."""
     model, test = assemble(config, task, fit, hooks.module), task.test

@@ -33,11 +33,11 @@ from harjax.training.progress import Display
 from harjax.training.results import Run, finish
 from harjax.training.task import Task, make_task
 from harjax.training.testing import probabilities_of
-from harjax.training.workplace import Callback, Workplace, require_tensorboard
+from harjax.training.workplace import Callback, RunContext, require_tensorboard
 
 
 def training(
-    config: Config, place: Workplace, open_data: OpenData, hooks: Hooks, pool: Pool | None = None
+    config: Config, place: RunContext, open_data: OpenData, hooks: Hooks, pool: Pool | None = None
 ) -> Training[Run]:
     """Trains, resumes, or reads back the run in `place`. An ensemble's members go to the `pool`."""
     if place.folder:
@@ -51,7 +51,7 @@ def training(
 
 
 def _score_first(
-    config: Config, place: Workplace, dataset: Dataset, task: Task, hooks: Hooks, pool: Pool | None
+    config: Config, place: RunContext, dataset: Dataset, task: Task, hooks: Hooks, pool: Pool | None
 ) -> Training[list[final.Scored]]:
     """The runs that give a final model its score. Each has a folder of its own."""
     configs = final.scoring_configs(config, task)
@@ -71,7 +71,7 @@ def _score_first(
 
 def in_folder(
     config: Config,
-    place: Workplace,
+    place: RunContext,
     task: Task,
     hooks: Hooks,
     pool: Pool | None = None,
@@ -84,7 +84,7 @@ def in_folder(
                 stack.enter_context(folder.locked(place.folder))
                 folder.claim(place.folder, config, identity)
             finished = (place.folder / "metrics.json").exists()
-            if distributed.agreed(finished, place.devices):
+            if distributed.broadcast(finished, place.devices):
                 place.display.say(f"{place.folder} is already finished.")
                 metrics = read_json(place.folder / "metrics.json")
                 return Run(load_model(place.folder, hooks.module), metrics, place.folder)
@@ -97,12 +97,12 @@ def in_folder(
         fit = yield from fitting(trained, place, task, hooks, pool)
         run = finish(config, task, fit, place, hooks, earlier)
         place.checkpoints().remove()
-        distributed.agreed(0, place.devices)  # The others wait until the results are written.
+        distributed.broadcast(0, place.devices)  # The others wait until the results are written.
         return run
 
 
 def fitting(
-    config: Config, place: Workplace, task: Task, hooks: Hooks, pool: Pool | None = None
+    config: Config, place: RunContext, task: Task, hooks: Hooks, pool: Pool | None = None
 ) -> Training[Fit]:
     if config.members > 1:
         jobs = members.member_jobs(config, place.folder)
@@ -123,7 +123,7 @@ def fitting(
     return (yield from fit_network(config, task, hooks, place))
 
 
-def _fit_member(config: Config, place: Workplace, task: Task, hooks: Hooks) -> Training[Fit]:
+def _fit_member(config: Config, place: RunContext, task: Task, hooks: Hooks) -> Training[Fit]:
     if place.folder is None:
         return (yield from fitting(config, place, task, hooks))
     return members.fit_of((yield from in_folder(config, place, task, hooks)))
@@ -172,7 +172,7 @@ def train(
             raise HarjaxError("TensorBoard's logs go in the run's folder. Give out=FOLDER.")
         require_tensorboard()
     first, alone = jax.process_index() == 0, jax.process_count() == 1
-    place = Workplace(
+    place = RunContext(
         None if out is None else Path(out),
         own_devices if alone else distributed.all_devices(devices),
         Display(verbose and first),

@@ -8,11 +8,11 @@ import numpy as np
 
 from harjax.configs.base import Config
 from harjax.data import channels as names
-from harjax.data.class_sets import ClassSets, separated
 from harjax.data.dataset import Dataset
-from harjax.data.exposure import Sides
+from harjax.data.leakage import SubjectSplit
 from harjax.data.names import in_natural_order
-from harjax.data.reconcile import Takes, held_out_windows, shared_classes
+from harjax.data.partial_labels import PartialLabels, separated
+from harjax.data.reconcile import InputSpec, held_out_windows, shared_classes
 from harjax.data.splits import Split, split_windows
 from harjax.data.windows import Windows
 from harjax.datasets.loading import open_dataset
@@ -34,7 +34,7 @@ class Task:
     test: Windows
     notes: tuple[str, ...]
     uncompressed: np.ndarray | None = None
-    class_sets: ClassSets | None = None
+    class_sets: PartialLabels | None = None
 
     @property
     def targets(self) -> np.ndarray:
@@ -58,13 +58,13 @@ class Task:
     def fingerprint(self) -> str:
         return self.windows.fingerprint()
 
-    def sides(self, dataset: str, refit: bool) -> Sides:
+    def sides(self, dataset: str, refit: bool) -> SubjectSplit:
         """A refit trains on the validation subjects too."""
         train, validation, test = self.subjects().values()
         if refit:
             train, validation = in_natural_order([*train, *validation]), []
         validation = [name for name in validation if name not in train]
-        return Sides(dataset, self.fingerprint, train, validation, test)
+        return SubjectSplit(dataset, self.fingerprint, train, validation, test)
 
 
 def open_for(config: Config) -> Dataset:
@@ -123,7 +123,9 @@ def make_task(config: Config, dataset: Dataset) -> Task:
     test_windows = windows.take(split.test)
     if other and not config.protocol.startswith("validation"):
         subjects = config.test_subjects or other.test_subjects
-        takes = Takes(windows.channels, windows.rate_hz, windows.x.shape[1], step, windows.labels)
+        takes = InputSpec(
+            windows.channels, windows.rate_hz, windows.x.shape[1], step, windows.labels
+        )
         test_windows, more = held_out_windows(other, takes, config.test_axes, subjects)
         notes += [f"Test windows come from {other.name}, in the same units.", *more]
     chosen = dataclasses.replace(split, train=train)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from harjax.configs.base import Config
-from harjax.data.exposure import Exposure, Seen, marks_of
-from harjax.data.views import in_pieces
+from harjax.data.leakage import Leakage, TrainingRecord, window_signatures
+from harjax.data.views import in_chunks
 from harjax.data.windows import Windows
 from harjax.inference.model import Model, load_model
 from harjax.metrics.scores import Scores, score
@@ -19,24 +19,27 @@ def base_of(config: Config, module: Any = None) -> Model | None:
     return load_model(run, module) if run else None
 
 
-def exposure_of(config: Config, task: Task, refit: bool, base: Model | None) -> Exposure:
+def exposure_of(config: Config, task: Task, refit: bool, base: Model | None) -> TrainingRecord:
     """What a model has seen once it has learned from the task, after what its `base` had."""
     x, split = task.windows.x, task.split
-    trained, validated = marks_of(x, task.learnt_from()), marks_of(x, split.validation)
+    trained, validated = (
+        window_signatures(x, task.learnt_from()),
+        window_signatures(x, split.validation),
+    )
     if refit:
         trained, validated = np.concatenate([trained, validated]), validated[:0]
-    own = Exposure((task.sides(config.dataset, refit),), trained, validated)
-    return Exposure.joined([own, base.seen]) if base else own
+    own = TrainingRecord((task.sides(config.dataset, refit),), trained, validated)
+    return TrainingRecord.joined([own, base.seen]) if base else own
 
 
-def on_both_sides(config: Config, exposure: Exposure) -> list[str]:
+def on_both_sides(config: Config, exposure: TrainingRecord) -> list[str]:
     """The subjects whom the run's own split both learns from and tests, as its warnings say."""
     own = exposure.runs[0]
     learned = () if config.test_dataset else {*own.train, *own.validation}
     return [name for name in own.test if name in learned]
 
 
-def seen_in_test(config: Config, task: Task, exposure: Exposure) -> Seen:
+def seen_in_test(config: Config, task: Task, exposure: TrainingRecord) -> Leakage:
     """Copies of training windows, and what a fine-tuned model had learned before."""
     name = config.test_dataset or config.dataset
     return exposure.seen_in(task.test, name, on_both_sides(config, exposure))
@@ -45,10 +48,10 @@ def seen_in_test(config: Config, task: Task, exposure: Exposure) -> Seen:
 def probabilities_of(model: Model, windows: Windows) -> np.ndarray:
     """(window, label), from a few megabytes of windows at a time."""
     none = np.zeros((0, len(model.labels)), np.float32)
-    return np.concatenate([none, *map(model.predict_proba, in_pieces(windows.x))])
+    return np.concatenate([none, *map(model.predict_proba, in_chunks(windows.x))])
 
 
-def scores_about(windows: Windows, predicted: np.ndarray, seen: Seen) -> Scores:
+def scores_about(windows: Windows, predicted: np.ndarray, seen: Leakage) -> Scores:
     """With `seen` and `unseen` too, if the model has learned from any of the subjects."""
     scores = score(windows.y, predicted, windows.subjects, windows.labels)
     if not seen.subjects:

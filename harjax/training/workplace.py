@@ -20,7 +20,7 @@ Callback = Callable[[Row], Any]
 
 
 @dataclasses.dataclass(frozen=True)
-class Workplace:
+class RunContext:
     """Of several processes in one run, only the first `writes`.
 
     `on_row` gets each epoch's row and how many epochs are left, and gives true to stop the run.

@@ -11,8 +11,8 @@ import harjax
 from harjax import HarjaxError, get_config
 from harjax.configs import CONFIGS
 from harjax.configs.base import BaselineConfig, Config
+from harjax.exporting.onnx_file import export_onnx, onnx_inputs
 from harjax.inference.classifiers import classify
-from harjax.inference.export import export_onnx, onnx_inputs
 from harjax.training.baselines import estimator, fit_classifier
 
 CASES = [

@@ -11,7 +11,7 @@ from toys import HEADER, motion, write_recording, write_table, zipped
 
 from harjax import HarjaxError, get_config, load_windows
 from harjax.data import memory, views
-from harjax.datasets import own
+from harjax.datasets.custom import loading
 from harjax.datasets.loading import open_dataset
 from harjax.training.task import make_task, open_for
 
@@ -277,7 +277,7 @@ def test_a_set_past_the_memory_gives_the_same_windows_from_disk(tmp_path, monkey
     held = load_windows(laid_out(tmp_path / "set", "{s}/{a}/x.csv").as_posix())
     monkeypatch.setattr(views, "LARGE_BYTES", 0)
     monkeypatch.setattr(memory, "HELD_BYTES", 0)
-    monkeypatch.setattr(own, "_BATCH_SAMPLES", 300)
+    monkeypatch.setattr(loading, "_BATCH_SAMPLES", 300)
     mapped = load_windows(tmp_path / "set")
     assert not any(signal.flags.writeable for signal in mapped.x.signals)
     assert mapped.fingerprint() == held.fingerprint()

@@ -12,7 +12,7 @@ from harjax.core.batches import drawn
 from harjax.core.objectives import Classification
 from harjax.core.state import Settings
 from harjax.data.balance import balanced_shares, origins
-from harjax.data.class_sets import membership, separated
+from harjax.data.partial_labels import membership, separated
 from harjax.datasets.loading import open_dataset
 from harjax.datasets.mixture import with_absolute_parts
 

@@ -11,7 +11,7 @@ from toys import CHANNELS
 
 import harjax
 from harjax import HarjaxError, compare, evaluate
-from harjax.data.exposure import Exposure, marks_of
+from harjax.data.leakage import TrainingRecord, window_signatures
 from harjax.metrics import statistics
 
 
@@ -96,7 +96,7 @@ def test_new_recordings_of_a_known_subject_are_not_a_test(run, data, tmp_path):
 def test_marks_survive_rounding_and_tell_real_windows_apart():
     windows = harjax.load_windows("watch")
     half = np.arange(len(windows)) % 2 == 0
-    exposure = Exposure((), marks_of(windows.x[half]))
+    exposure = TrainingRecord((), window_signatures(windows.x[half]))
     exported = harjax.Windows(windows.x.round(3), channels=CHANNELS, rate_hz=50)
     found = exposure.seen_in(exported, "copy").trained
     assert found[half].mean() > 0.99 and not found[~half].any()

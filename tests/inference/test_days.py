@@ -12,7 +12,7 @@ import harjax
 from harjax import Recording, Windows, predict_recording
 from harjax.data.recording import Sensor
 from harjax.inference.days import Clock
-from harjax.inference.wear import Stillness
+from harjax.inference.non_wear import Stillness
 
 HOUR, RATE = 3600, 1
 LONDON = ZoneInfo("Europe/London")

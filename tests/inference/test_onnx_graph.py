@@ -11,7 +11,7 @@ from exportable import FAMILIES, SHAPE, translated, windows
 from jax import lax
 
 from harjax import HarjaxError
-from harjax.inference.onnx_graph import to_onnx
+from harjax.exporting.onnx_graph import to_onnx
 
 
 def run(proto, x):

@@ -15,8 +15,8 @@ import harjax
 from harjax import export, ops
 from harjax.data.channels import channels_of
 from harjax.data.recording import Recording, Sensor
-from harjax.inference.onnx_graph import to_onnx
-from harjax.inference.page import graph_as_json, write_page
+from harjax.exporting.onnx_graph import to_onnx
+from harjax.exporting.page import graph_as_json, write_page
 
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="needs Chromium on the PATH")
 

@@ -13,7 +13,7 @@ from harjax.inference import regrid, scan
 from harjax.reading import pieces as reader
 
 
-def in_pieces(sensors, cuts, rng):
+def in_chunks(sensors, cuts, rng):
     """Sensors end at about the same time, and one with no sample is left out."""
     edges = {
         name: [-np.inf, *np.sort(cuts + rng.uniform(0, 2, len(cuts))), np.inf] for name in sensors
@@ -46,7 +46,7 @@ def test_resampling_in_pieces_equals_resampling_the_whole(seed, monkeypatch):
     sensors = {"acc": uneven(rng, 100, 3), "gyro": uneven(rng, 25, 3)}
     grid = regrid.Regridder(list(sensors), 20)
     grid.intervals = [typical_interval(sensor.distinct().times) for sensor in sensors.values()]
-    pieces = in_pieces(sensors, rng.uniform(10, 400, 40), rng)
+    pieces = in_chunks(sensors, rng.uniform(10, 400, 40), rng)
     blocks = [block for piece in pieces for block in grid.push(piece)] + list(grid.finish())
     ours = [
         (start, np.vstack([block.values for block in own]))
@@ -80,7 +80,7 @@ def test_windows_in_pieces_are_those_of_the_whole(step, toy_run, monkeypatch):
     times = uneven(rng, 100, 1, seconds=200).times
     values = (session(times) + rng.normal(0, 0.5, (len(times), 6))).astype(np.float32)
     sensors = {"acc": Sensor(times, values[:, :3]), "gyro": Sensor(times, values[:, 3:])}
-    found = scan.scan(model, in_pieces(sensors, rng.uniform(10, 200, 30), rng), step, False)
+    found = scan.scan(model, in_chunks(sensors, rng.uniform(10, 200, 30), rng), step, False)
     windows = [
         (start + at / 50, values[at : at + 64])
         for start, values in even_segments(list(sensors.values()), 50)
@@ -105,7 +105,7 @@ def test_files_read_in_turns_give_what_they_give_whole(toy_run, tmp_path, monkey
         times = times[(times < gap[0]) | (times >= gap[1])]
         values = session(times)[:, columns] * (4 if name == "c" else 1)
         write_recording(tmp_path / f"{name}.csv", times, values, [HEADER[0], *header])
-    assert len(list(reader.read_pieces(tmp_path, reader.ReadOptions()))) > 3
+    assert len(list(reader.read_chunks(tmp_path, reader.ReadOptions()))) > 3
     whole, ours = (
         predict_recording(toy_run.model, r) for r in (read_recording(tmp_path), tmp_path)
     )

@@ -17,9 +17,9 @@ from written import ACC, CLEAN, GYRO, LINES, NAMES, TIMES, VALUES, G, assert_rig
 
 from harjax import HarjaxError, read_recording
 from harjax.reading.archives import file_member
-from harjax.reading.drafts import draft_table, finish
 from harjax.reading.opening.formats import read_tables
 from harjax.reading.options import ReadOptions
+from harjax.reading.raw_recording import finish, read_raw_table
 
 COUNTS = (motion(1, np.arange(1200) / 100)[:, :3] / G * 256).round().astype(int)
 FRAME = pd.DataFrame(np.c_[TIMES, VALUES], columns=["time", *NAMES.split(",")])
@@ -210,7 +210,7 @@ def test_each_case_of_a_ts_file_is_a_recording(tmp_path):
     )
     options = ReadOptions(rate=50, columns="acc_x,acc_y,acc_z")
     (table,) = read_tables(file_member(path, path.name), str(path), options)
-    drafts = draft_table(table, options, {"label": 3, "case": 4}, ["case"])
+    drafts = read_raw_table(table, options, {"label": 3, "case": 4}, ["case"])
     assert (table.window, [draft.texts["label"][0] for draft in drafts]) == (50, ["up", "down"])
     np.testing.assert_allclose(
         finish(drafts, options)[1].sensors["acc"].values, ACC[50:], atol=1e-5

@@ -13,7 +13,7 @@ from written import NAMES, G, text
 from harjax import HarjaxError
 from harjax.data.recording import Sensor
 from harjax.data.resampling import even_segments
-from harjax.reading import pieces
+from harjax.reading import chunks
 from harjax.reading.assemble import read_path
 from harjax.reading.opening import gt3x, rows, wearables
 from harjax.reading.options import ReadOptions
@@ -73,19 +73,19 @@ def write(tmp_path):
     return write
 
 
-def in_pieces(path, monkeypatch, progress=None):
-    monkeypatch.setattr(pieces, "PIECE_ROWS", 600)
+def in_chunks(path, monkeypatch, progress=None):
+    monkeypatch.setattr(chunks, "PIECE_ROWS", 600)
     monkeypatch.setattr(rows, "BLOCK_CHARACTERS", 20_000)
     monkeypatch.setattr(wearables, "BLOCK_BYTES", 4096)
     monkeypatch.setattr(gt3x, "BLOCK_BYTES", 1800)
-    return pieces.read_pieces(path, ReadOptions(), progress)
+    return chunks.read_chunks(path, ReadOptions(), progress)
 
 
 @pytest.mark.parametrize("name", FILES)
 def test_pieces_give_what_the_whole_gives(name, write, monkeypatch):
     path, shares = write(name, FILES[name]()), []
     whole = read_path(path, ReadOptions())
-    parts = list(in_pieces(path, monkeypatch, shares.append))
+    parts = list(in_chunks(path, monkeypatch, shares.append))
     assert len(parts) > 2 and shares == sorted(shares) and shares[-1] == 1
     assert {(part.origin, part.start_time) for part in parts} == {(whole.origin, whole.start_time)}
     assert sum((part.clock_changes for part in parts), ()) == whole.clock_changes
@@ -106,7 +106,7 @@ def test_memory_does_not_grow_with_length(write, monkeypatch):
         monkeypatch.setattr("harjax.reading.opening.text.HEAD_BYTES", 20_000)
         tracemalloc.start()
         assert (
-            sum(len(part.sensors["acc"].times) for part in in_pieces(path, monkeypatch)) == length
+            sum(len(part.sensors["acc"].times) for part in in_chunks(path, monkeypatch)) == length
         )
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
@@ -115,10 +115,10 @@ def test_memory_does_not_grow_with_length(write, monkeypatch):
 
 def test_rows_far_out_of_order_are_sorted_whole_or_refused(write, monkeypatch):
     order = np.random.default_rng(0).permutation(COUNT)
-    (whole,) = in_pieces(write("a.csv", timed(TIMES[order], VALUES[order])), monkeypatch)
+    (whole,) = in_chunks(write("a.csv", timed(TIMES[order], VALUES[order])), monkeypatch)
     np.testing.assert_allclose(whole.sensors["acc"].values, ACC, atol=1e-5)
     with pytest.raises(HarjaxError, match="Sort its rows"):
-        list(in_pieces(write("b.csv", timed(TIMES + 1000 * (TIMES < 50))), monkeypatch))
+        list(in_chunks(write("b.csv", timed(TIMES + 1000 * (TIMES < 50))), monkeypatch))
 
 
 @pytest.mark.parametrize("rate", [0.001, 1e7, np.nan])

@@ -8,8 +8,8 @@ from toys import zipped
 from written import ACC, GYRO, NAMES, TIMES, G, assert_right, text
 
 from harjax import HarjaxError, read_recording
-from harjax.reading.drafts import draft_path, finish
 from harjax.reading.options import ReadOptions
+from harjax.reading.raw_recording import finish, read_raw_path
 from harjax.reading.units.pace import Pace
 
 PULL = np.tile([0, 0, G], (100, 1))
@@ -177,7 +177,7 @@ def test_a_first_release_model_reads_an_uneven_swing_in_g_as_it_did(tmp_path):
     with pytest.raises(HarjaxError, match="--units=acc=g"):
         read_recording(path)
     options = ReadOptions(version=1)
-    (recording,) = finish([draft_path(path, options)], options)
+    (recording,) = finish([read_raw_path(path, options)], options)
     np.testing.assert_allclose(recording.sensors["acc"].values, G * swing, atol=1e-4)
 
 
@@ -187,7 +187,7 @@ def test_a_data_set_decides_as_a_whole(tmp_path):
             (tmp_path / f"{number}.csv").write_text(text(f"time,{NAMES}", LONG, acc, gyro))
         options = ReadOptions()
         return finish(
-            [draft_path(tmp_path / f"{n}.csv", options) for n in range(len(files))], options
+            [read_raw_path(tmp_path / f"{n}.csv", options) for n in range(len(files))], options
         )
 
     (acc, gyro), (still_acc, still_gyro) = rocking(1.0), rocking(0.0001)

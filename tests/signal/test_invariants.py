@@ -7,7 +7,7 @@ from scipy.stats import ortho_group
 
 from harjax.data.channels import GRAVITY
 from harjax.signal.invariants import CHANNELS, invariants
-from harjax.signal.wearing import Wearing
+from harjax.signal.placement import PlacementAugmentation
 
 TIMES = np.arange(100) / 20
 STEP = np.sin(2 * np.pi * 2 * TIMES)
@@ -32,7 +32,9 @@ def test_forward_is_the_way_that_moves_with_the_vertical():
 
 def test_wearing_changes_the_pace_within_its_bound_and_keeps_gravity():
     x = np.tile(np.stack([0 * STEP, 0 * STEP, GRAVITY + 3 * STEP], axis=1), (200, 1, 1))
-    worn = np.asarray(jax.jit(lambda x: Wearing(pace=0.2)(jax.random.key(0), x, ()))(x))
+    worn = np.asarray(
+        jax.jit(lambda x: PlacementAugmentation(pace=0.2)(jax.random.key(0), x, ()))(x)
+    )
     moving = worn[:, :, 2] - worn[:, :, 2].mean(1, keepdims=True)
     pace = np.abs(np.fft.rfft(moving, 2000)).argmax(1) / 100 / 2
     assert 0.77 < pace.min() < 0.85 < 1.15 < pace.max() < 1.23

@@ -7,7 +7,7 @@ from toys import toy_windows
 
 import harjax
 from harjax import HarjaxError
-from harjax.inference.export import export_onnx
+from harjax.exporting.onnx_file import export_onnx
 
 
 def without_running(*labels):

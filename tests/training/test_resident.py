@@ -14,7 +14,7 @@ from harjax.training.fitting import make_trainer
 from harjax.training.hooks import Hooks
 from harjax.training.progress import Display
 from harjax.training.task import make_task
-from harjax.training.workplace import Workplace
+from harjax.training.workplace import RunContext
 
 FIELDS = SMALL | {
     "optimizer": "sgd",
@@ -120,7 +120,7 @@ def test_data_that_does_not_fit_is_fed_from_the_host(monkeypatch):
 def first_epoch(name, **fields):
     config = harjax.get_config(name, batch_size=4, **fields)
     task = make_task(config, Dataset.of_windows("toy", toy_windows(3, 2, 128)))
-    place = Workplace(None, jax.local_devices()[:1], Display(visible=False))
+    place = RunContext(None, jax.local_devices()[:1], Display(visible=False))
     trainer = make_trainer(config, task, Hooks(), place)
     example = trainer.architecture.pipeline.transform(trainer.fitted, task.windows.x[:1])
     shapes = jax.eval_shape(trainer.architecture.init, jax.random.key(0), example)

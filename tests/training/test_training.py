@@ -236,7 +236,7 @@ class Tiny(nn.Module):
 
 
 def test_a_users_own_module_trains_loads_and_exports(tmp_path):
-    from harjax.inference.export import export_onnx
+    from harjax.exporting.onnx_file import export_onnx
 
     run = harjax.train(
         dataset=toy_windows(), module=Tiny(), out=tmp_path, learning_rate=0.05, verbose=False

@@ -14,7 +14,7 @@ from harjax.reading.clock.column import TimeColumn, is_numeric, time_column
 from harjax.reading.clock.dates import DateReader
 from harjax.reading.clock.jumps import Jumps
 from harjax.reading.options import TIME_UNITS, ReadOptions, zone_named
-from harjax.reading.questions import Doubt
+from harjax.reading.questions import Ambiguity
 from harjax.reading.table import cells, columns
 from harjax.reading.table.sensors import Group
 from harjax.reading.table.table import Table
@@ -49,7 +49,7 @@ class Clock:
         self._dates: DateReader | None = None
         self._wall: wall.Wall | None = None
         self._first_second = 0.0
-        self.doubt: Doubt | None = None
+        self.doubt: Ambiguity | None = None
         self.rate, self.kinds = 0.0, dict[int, str]()
         if source is None:
             counters = (c for c, text in enumerate(table.header) if search(app.counter, text))
@@ -58,7 +58,7 @@ class Clock:
             self.account = "--rate" if options.rate else "the rate in the file's header"
             if not self.rate:
                 problem = "it has no times (--time_column) and states no samples a second"
-                self.doubt = Doubt(problem, "rate", ("HZ",))
+                self.doubt = Ambiguity(problem, "rate", ("HZ",))
         else:
             self.column, self.account = source.column, repr(table.header[source.column])
             if not is_numeric(table, source.column):
@@ -116,7 +116,7 @@ class Clock:
         unit = "s" if self._dates else options.time_unit or source.unit
         chosen = scale.choose_unit(stamps, unit, self.account, self._slow)
         forced = options.time_unit and not self._dates
-        if isinstance(chosen, Doubt):
+        if isinstance(chosen, Ambiguity):
             interval = scale.interval_of(stamps[np.isfinite(stamps)]) * TIME_UNITS.get(unit, 0)
             if not (forced and 1 / FASTEST_HZ <= interval <= 1 / SLOWEST_HZ):
                 fixed = self._dates and chosen.flag == "time_unit"

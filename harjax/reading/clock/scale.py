@@ -4,7 +4,7 @@ import numpy as np
 
 from harjax.data.recording import FASTEST_HZ, SLOWEST_HZ
 from harjax.reading.options import TIME_UNITS
-from harjax.reading.questions import Doubt
+from harjax.reading.questions import Ambiguity
 
 # Calendars that count in numbers: the unit, its reading in 1970, and whether it keeps to UTC.
 _CALENDARS = (
@@ -45,12 +45,12 @@ def calendar_of(time: float, unit: str) -> tuple[float, bool] | None:
     return None
 
 
-def choose_unit(times: np.ndarray, declared: str, title: str, slow: bool) -> str | Doubt:
+def choose_unit(times: np.ndarray, declared: str, title: str, slow: bool) -> str | Ambiguity:
     """A barometer alone may be `slow`."""
     times = times[np.isfinite(times)]
     interval = interval_of(times) if len(times) > 1 else 0.0
     if not interval:
-        return Doubt(f"{title} has no two different times", "rate", ("HZ",), passing=True)
+        return Ambiguity(f"{title} has no two different times", "rate", ("HZ",), passing=True)
 
     def plausible(unit: str) -> bool:
         return (0 if slow else SLOWEST_HZ) <= 1 / (interval * TIME_UNITS[unit]) <= FASTEST_HZ / 2
@@ -65,12 +65,12 @@ def choose_unit(times: np.ndarray, declared: str, title: str, slow: bool) -> str
         return likely[0]
     if declared and likely:
         problem = f"{title} is said to be in {declared}, but steps by {interval:g}"
-        return Doubt(problem, "time_unit", (likely[0],))
+        return Ambiguity(problem, "time_unit", (likely[0],))
     if declared or interval == 1:
         problem = (
             f"{title} steps by {interval:g}, so it seems to count samples (if not: --time_unit)"
         )
-        return Doubt(
+        return Ambiguity(
             problem
             if interval == 1
             else f"{title} steps by {interval:g} {declared}, which is no motion sensor's rate",
@@ -79,4 +79,4 @@ def choose_unit(times: np.ndarray, declared: str, title: str, slow: bool) -> str
         )
     choices = tuple(unit for unit in _INTERVALS if plausible(unit))
     choices = choices or ("day" if plausible("day") else "UNIT",)  # Axivity can count in days.
-    return Doubt(f"{title} steps by {interval:g}, in no stated unit", "time_unit", choices)
+    return Ambiguity(f"{title} steps by {interval:g}, in no stated unit", "time_unit", choices)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from harjax.errors import HarjaxError
 from harjax.reading.options import ReadOptions
-from harjax.reading.questions import Doubt, Question
+from harjax.reading.questions import Ambiguity, Question
 from harjax.reading.table import cells, columns, vectors
 from harjax.reading.table.table import SAMPLE_ROWS, Kinds, Table, as_text, tidy
 
@@ -173,7 +173,7 @@ def _ask_for_rows(table: Table, column: int, values: Sequence[str], what: str) -
         f"the column {title!r} {what}, as {', '.join(values[:8])}, and each value can be given a "
         f"name, as in {title}={values[0]}:acc,{values[1]}:gyro, or one can be picked"
     )
-    return Question.of(table.where, [Doubt(problem, "rows", (f"{title}={values[0]}",))])
+    return Question.of(table.where, [Ambiguity(problem, "rows", (f"{title}={values[0]}",))])
 
 
 def refuse_interleaved(table: Table, axes: Sequence[int]) -> None:

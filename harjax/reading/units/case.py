@@ -4,7 +4,7 @@ import dataclasses
 import functools
 from collections.abc import Callable, Sequence
 
-from harjax.reading.questions import Doubt
+from harjax.reading.questions import Ambiguity
 from harjax.reading.signals import Decision, Signal
 from harjax.reading.table.cells import BLANKS
 from harjax.reading.units.motion import Motion
@@ -24,7 +24,7 @@ class Case:
     given: dict[str, str]  # --units, by kind.
     beside: list["Case"] = dataclasses.field(default_factory=list)
     decision: Decision | None = None
-    doubts: list[Doubt] = dataclasses.field(default_factory=list)
+    doubts: list[Ambiguity] = dataclasses.field(default_factory=list)
     notes: list[str] = dataclasses.field(default_factory=list)
 
     @functools.cached_property
@@ -87,7 +87,7 @@ class Case:
     def ask(self, problem: str, flag: str, choices: Sequence[str], passing: bool = False) -> None:
         several = any(case.signal.table is not self.signal.table for case in self.beside)
         title = self.signal.title + f" of {self.signal.table.name}" * several
-        self.doubts.append(Doubt(f"{title} {problem}", flag, tuple(choices), passing))
+        self.doubts.append(Ambiguity(f"{title} {problem}", flag, tuple(choices), passing))
 
 
 def pooled(cases: Sequence[Case], vote: Callable[[Case], Vote]) -> dict[Case, Vote]:

@@ -10,12 +10,12 @@ import numpy as np
 
 from harjax.data import channels as names
 from harjax.data.dataset import Dataset, check_rate
-from harjax.data.memory import Shelf
+from harjax.data.memory import DiskSpill
 from harjax.data.names import in_natural_order, listed
 from harjax.data.recording import Recording, Sensor, typical_interval
 from harjax.data.resampling import even_segments
 from harjax.data.windows import UNLABELLED, Track
-from harjax.datasets.collection import Collection
+from harjax.datasets.custom.files import Collection
 from harjax.errors import HarjaxError
 
 DEFAULT_RATE_HZ = 50.0
@@ -58,7 +58,11 @@ def _rate(sensor: Sensor, version: int) -> float:
 
 
 def _tracks(
-    recording: Recording, sensors: Sequence[str], labels: Sequence[str], rate_hz: float, on: Shelf
+    recording: Recording,
+    sensors: Sequence[str],
+    labels: Sequence[str],
+    rate_hz: float,
+    on: DiskSpill,
 ) -> Iterator[Track]:
     for start, x in even_segments([recording.sensors[name] for name in sensors], rate_hz):
         times = start + np.arange(len(x)) / rate_hz
@@ -150,8 +154,8 @@ def gather(
     labels = tuple(in_natural_order(span.label for r in recordings for span in r.spans))
     if len(labels) > np.iinfo(np.int16).max:
         raise HarjaxError(f"{name} has {len(labels)} classes. Name the labels with --label_column.")
-    with Shelf() as shelf:
-        tracks = [t for r in recordings for t in _tracks(r, chosen, labels, rate_hz, shelf)]
+    with DiskSpill() as spill:
+        tracks = [t for r in recordings for t in _tracks(r, chosen, labels, rate_hz, spill)]
     with_tracks = {track.recording for track in tracks}
     silent = [r.name for r in recordings if r.name not in with_tracks]
     left_out = [*files.left_out, *((n, "whose sensors never run together") for n in silent)]

@@ -30,7 +30,7 @@ def _retimed(x: Array, steady: Array, drifting: Array) -> list[Array]:
 
 
 @dataclasses.dataclass(frozen=True)
-class Wearing:
+class PlacementAugmentation:
     """For windows (window, time, 3) of one accelerometer. Each strength is a deviation.
 
     `pace` changes the speed by up to that share. `gain` scales the movement, and `sway` its

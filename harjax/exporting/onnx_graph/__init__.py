@@ -13,7 +13,7 @@ from onnx import TensorProto, helper
 import harjax
 from harjax import ops
 from harjax.errors import HarjaxError
-from harjax.inference.onnx_graph import (
+from harjax.exporting.onnx_graph import (
     complex_numbers,
     control,
     elementwise,
@@ -22,7 +22,7 @@ from harjax.inference.onnx_graph import (
     reductions,
     shapes,
 )
-from harjax.inference.onnx_graph.graph import Graph
+from harjax.exporting.onnx_graph.graph import Graph
 
 _OPSET, _IR_VERSION = 17, 8  # Old enough for the runtimes on phones.
 _RULES = {

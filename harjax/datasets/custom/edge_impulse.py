@@ -8,12 +8,12 @@ from typing import Any
 
 from harjax.data.recording import Recording, Span, typical_interval
 from harjax.data.windows import EVERYONE
-from harjax.datasets.collection import NO_READINGS, Collection, Entry, names_the_test
-from harjax.datasets.tables import find_column
+from harjax.datasets.custom.files import NO_READINGS, Collection, Entry, names_the_test
+from harjax.datasets.custom.tables import find_column
 from harjax.errors import HarjaxError
 from harjax.reading.archives import Member
-from harjax.reading.drafts import NoSensors
 from harjax.reading.options import ReadOptions
+from harjax.reading.raw_recording import NoSensors
 from harjax.reading.table.cells import as_name
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from harjax.inference.onnx_graph.graph import (
+from harjax.exporting.onnx_graph.graph import (
     Equation,
     Graph,
     Rule,

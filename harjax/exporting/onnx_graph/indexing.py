@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from harjax.inference.onnx_graph.graph import (
+from harjax.exporting.onnx_graph.graph import (
     Equation,
     Graph,
     Rule,

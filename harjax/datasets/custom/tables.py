@@ -7,12 +7,12 @@ from pathlib import PurePosixPath
 
 from harjax.data.recording import Span, typical_interval
 from harjax.data.windows import EVERYONE, runs
-from harjax.datasets.collection import NO_READINGS, Collection, Entry
+from harjax.datasets.custom.files import NO_READINGS, Collection, Entry
 from harjax.errors import HarjaxError
 from harjax.reading.archives import Member
-from harjax.reading.drafts import Draft, NoSensors, draft_table
 from harjax.reading.opening import formats
 from harjax.reading.options import ReadOptions
+from harjax.reading.raw_recording import NoSensors, RawRecording, read_raw_table
 from harjax.reading.sources import no_sensor
 from harjax.reading.table import columns
 
@@ -41,7 +41,7 @@ def label_column_of(files: Collection, member: Member) -> str:
     return ""
 
 
-def _entry(draft: Draft, subject: str, is_test: bool) -> Entry:
+def _entry(draft: RawRecording, subject: str, is_test: bool) -> Entry:
     """A blank label is none."""
     if "subject" in draft.texts and not (subject := draft.texts["subject"][0]):
         raise HarjaxError(
@@ -67,7 +67,7 @@ def table_entries(
         wanted = ("label", "session") if subject else ("label", "subject", "session")
         found = {role: find_column(header, role, options, where) for role in wanted}
         roles = {role: column for role, column in found.items() if column is not None}
-        drafts = draft_table(table, options, roles, [role for role in roles if role != "label"])
+        drafts = read_raw_table(table, options, roles, [role for role in roles if role != "label"])
         if drafts and "label" not in roles:
             raise HarjaxError(
                 f"{where} has no column of labels. Name it with --label_column, or lay recordings "

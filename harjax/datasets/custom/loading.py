@@ -6,21 +6,21 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from harjax.data.dataset import Dataset
-from harjax.data.memory import Shelf
+from harjax.data.memory import DiskSpill
 from harjax.data.names import listed
 from harjax.data.recording import Recording
-from harjax.datasets import edge_impulse
-from harjax.datasets.collection import Collection, Entry
-from harjax.datasets.gathering import gather
-from harjax.datasets.layout import layout_entries
-from harjax.datasets.levels import usual_layout
-from harjax.datasets.manifest import is_manifest, manifest_entries
+from harjax.datasets.custom import edge_impulse
+from harjax.datasets.custom.files import Collection, Entry
+from harjax.datasets.custom.harmonize import gather
+from harjax.datasets.custom.infer_layout import usual_layout
+from harjax.datasets.custom.layout import layout_entries
+from harjax.datasets.custom.manifest import is_manifest, manifest_entries
+from harjax.datasets.custom.tables import folder_entries, table_entries
 from harjax.datasets.options import DataOptions
-from harjax.datasets.tables import folder_entries, table_entries
 from harjax.errors import HarjaxError
 from harjax.reading.archives import file_member, folder_members, is_archive, open_members
-from harjax.reading.drafts import finish
 from harjax.reading.options import ReadOptions
+from harjax.reading.raw_recording import finish
 
 # Units are decided for this many samples together: all of most sets, and a day at 50 Hz.
 _BATCH_SAMPLES = 1 << 22
@@ -62,9 +62,9 @@ def _batches(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
         yield batch
 
 
-def _finished(entry: Entry, recording: Recording, shelf: Shelf) -> Recording:
+def _finished(entry: Entry, recording: Recording, spill: DiskSpill) -> Recording:
     sensors = {
-        name: dataclasses.replace(own, times=shelf.put(own.times), values=shelf.put(own.values))
+        name: dataclasses.replace(own, times=spill.put(own.times), values=spill.put(own.values))
         for name, own in recording.sensors.items()
     }
     named = dataclasses.replace(recording, name=entry.draft.name, subject=entry.subject)
@@ -83,7 +83,7 @@ def read_own_dataset(
     recordings, test = [], []
     options = dataclasses.replace(options, version=version)
     with contextlib.ExitStack() as stack:
-        shelf = stack.enter_context(Shelf())
+        spill = stack.enter_context(DiskSpill())
         if path.is_dir() or is_archive(path):
             members = stack.enter_context(open_members(path))
             files = Collection(path, members, choices, options, version)
@@ -93,7 +93,7 @@ def read_own_dataset(
             entries = _entries_of_file(files, path)
         for batch in _batches(entries):
             finished = zip(batch, finish([entry.draft for entry in batch], options), strict=True)
-            recordings += [_finished(entry, recording, shelf) for entry, recording in finished]
+            recordings += [_finished(entry, recording, spill) for entry, recording in finished]
             test += [entry.draft.name for entry in batch if entry.is_test]
     if not recordings:
         unread = listed((f"{name} ({reason})" for name, reason in files.left_out), 3)

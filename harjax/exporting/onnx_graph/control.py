@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from onnx import helper
 
-from harjax.inference.onnx_graph.elementwise import choose
-from harjax.inference.onnx_graph.graph import (
+from harjax.exporting.onnx_graph.elementwise import choose
+from harjax.exporting.onnx_graph.graph import (
     CALLS,
     Equation,
     Graph,

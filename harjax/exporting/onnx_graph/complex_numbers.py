@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from harjax.inference.onnx_graph.graph import Equation, Graph, Rule, Value, is_constant, unsupported
+from harjax.exporting.onnx_graph.graph import Equation, Graph, Rule, Value, is_constant, unsupported
 
 # These treat the real and the imaginary part alike, and apart.
 _BY_PARTS = (

@@ -9,14 +9,14 @@ import numpy as np
 from harjax.data.windows import UNLABELLED, Windows
 
 
-class ClassSets(NamedTuple):
+class PartialLabels(NamedTuple):
     """`y` (window,) numbers the classes, and after them the sets, whose classes are `members`."""
 
     members: tuple[tuple[int, ...], ...]
     y: np.ndarray
 
 
-def separated(windows: Windows, declared: Collection[str]) -> tuple[Windows, ClassSets | None]:
+def separated(windows: Windows, declared: Collection[str]) -> tuple[Windows, PartialLabels | None]:
     """Windows of single classes, in which those of a set have no label, so they are never scored.
 
     A label with a bar is a set if --relabel `declared` it, or if each of its parts is a class.
@@ -34,7 +34,7 @@ def separated(windows: Windows, declared: Collection[str]) -> tuple[Windows, Cla
     y = np.array([*map(order.index, windows.labels), UNLABELLED], np.int32)[windows.y]
     members = tuple(tuple(map(classes.index, parts)) for parts in sets.values())
     known = np.where(y < len(classes), y, UNLABELLED)
-    return dataclasses.replace(windows, y=known, labels=classes), ClassSets(members, y)
+    return dataclasses.replace(windows, y=known, labels=classes), PartialLabels(members, y)
 
 
 def membership(classes: int, members: tuple[tuple[int, ...], ...]) -> np.ndarray:

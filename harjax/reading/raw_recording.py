@@ -13,10 +13,10 @@ from harjax.data.recording import Recording, origin_for
 from harjax.errors import HarjaxError
 from harjax.reading import combine
 from harjax.reading.archives import Member
-from harjax.reading.clock.course import Course, Samples
+from harjax.reading.clock.repair import Samples, TimestampRepair
 from harjax.reading.clock.wall import start_time
 from harjax.reading.options import ReadOptions
-from harjax.reading.questions import Doubt, NoSensors, Question
+from harjax.reading.questions import Ambiguity, NoSensors, Question
 from harjax.reading.signals import Signal
 from harjax.reading.sources import (
     Source,
@@ -31,12 +31,19 @@ from harjax.reading.units.case import Case
 from harjax.reading.units.decide import decide
 from harjax.reading.units.names import parse_units
 
-__all__ = ["Draft", "NoSensors", "draft_members", "draft_path", "draft_table", "finish"]
+__all__ = [
+    "NoSensors",
+    "RawRecording",
+    "finish",
+    "read_raw_members",
+    "read_raw_path",
+    "read_raw_table",
+]
 _ORDER = ("acc", "gravity", "linear_acc", "gyro", "mag", "baro")
 
 
 @dataclasses.dataclass(eq=False)
-class Draft:
+class RawRecording:
     """`texts` has, for each column of text that was asked for, a cell for each of `times`."""
 
     name: str
@@ -53,13 +60,15 @@ class Draft:
         return self.signals[0].times - self.origin
 
 
-class Follower:
+class Assembler:
     """Turns an extractor's blocks into signals."""
 
     def __init__(self, extractor: Extractor, options: ReadOptions) -> None:
         self.extractor, self._rows = extractor, 0
         where = extractor.table.where
-        self._courses = [Course(extractor.app, where, options.version) for _ in extractor.groups]
+        self._courses = [
+            TimestampRepair(extractor.app, where, options.version) for _ in extractor.groups
+        ]
         self.rows: dict[Signal, np.ndarray] = {}
 
     def push(self, block: Block, only: np.ndarray | slice = slice(None)) -> list[Signal]:
@@ -90,7 +99,7 @@ class Follower:
 
 def first_draft(
     source: Source, signals: list[Signal], options: ReadOptions, name: str = ""
-) -> Draft:
+) -> RawRecording:
     """Of the signals that have samples, with second 0 placed."""
     name, notes = name or source.where, list(source.notes)
     for own in source.extractors:
@@ -114,31 +123,31 @@ def first_draft(
     first = float(earliest.times[0])
     origin, facts = origin_for(first), f"{earliest.table.preamble}\n{source.metadata}"
     start = start_time(earliest.clock.wall(source.metadata), origin, first, facts, options)
-    return Draft(name, signals, source.metadata, notes, origin, start)
+    return RawRecording(name, signals, source.metadata, notes, origin, start)
 
 
-def draft_source(source: Source, options: ReadOptions) -> Draft:
+def draft_source(source: Source, options: ReadOptions) -> RawRecording:
     signals = [
         signal
         for extractor in source.extractors
         for block in extractor.blocks(math.inf)
-        for signal in Follower(extractor, options).push(block)
+        for signal in Assembler(extractor, options).push(block)
     ]
     return first_draft(source, signals, options)
 
 
-def draft_path(path: Path, options: ReadOptions) -> Draft:
+def read_raw_path(path: Path, options: ReadOptions) -> RawRecording:
     with open_source(path, options) as source:
         return draft_source(source, options)
 
 
-def draft_members(members: Sequence[Member], where: str, options: ReadOptions) -> Draft:
+def read_raw_members(members: Sequence[Member], where: str, options: ReadOptions) -> RawRecording:
     return draft_source(source_of_members(members, where, options), options)
 
 
-def draft_table(
+def read_raw_table(
     table: Table, options: ReadOptions, texts: Mapping[str, int], by: Sequence[str] = ()
-) -> list[Draft]:
+) -> list[RawRecording]:
     """A draft for each combination of values in the `texts` that `by` names."""
     if not sensors_in(dataclasses.replace(table, notes=[]), "", options)[1]:
         return []
@@ -155,11 +164,11 @@ def draft_table(
 
 def _grouped(
     source: Source, block: Block, by: Sequence[str], options: ReadOptions
-) -> Iterator[Draft]:
+) -> Iterator[RawRecording]:
     keys = pd.DataFrame({"": np.zeros(len(block.values[0])), **{k: block.texts[k] for k in by}})
     for rows in keys.groupby(list(keys), sort=False).indices.values():
         key = " ".join(filter(None, (block.texts[role][rows[0]] for role in by)))
-        follower = Follower(source.extractors[0], options)
+        follower = Assembler(source.extractors[0], options)
         signals = follower.push(block, rows)
         draft = first_draft(source, signals, options, f"{source.where} ({key})" if key else "")
         own = follower.rows[draft.signals[0]]
@@ -167,7 +176,7 @@ def _grouped(
         yield draft
 
 
-def judge(drafts: Sequence[Draft], options: ReadOptions) -> list[list[Case]]:
+def judge(drafts: Sequence[RawRecording], options: ReadOptions) -> list[list[Case]]:
     """Each draft's signals, decided together. Raises the question of the first that has one."""
     given = parse_units(options.units)
     judged = [[Case(signal, draft.metadata, given) for signal in draft.signals] for draft in drafts]
@@ -178,7 +187,7 @@ def judge(drafts: Sequence[Draft], options: ReadOptions) -> list[list[Case]]:
     for draft, cases in zip(drafts, judged, strict=True):
         doubts = [signal.clock.doubt for signal in draft.signals if signal.clock.doubt]
         doubts += [
-            Doubt(
+            Ambiguity(
                 f"{signal.clock.account} is no clock, as sorting by it scrambles the samples",
                 "rate",
                 ("HZ",),
@@ -191,7 +200,7 @@ def judge(drafts: Sequence[Draft], options: ReadOptions) -> list[list[Case]]:
     return judged
 
 
-def recording_of(draft: Draft, cases: Sequence[Case], options: ReadOptions) -> Recording:
+def recording_of(draft: RawRecording, cases: Sequence[Case], options: ReadOptions) -> Recording:
     """The whole of a draft, in standard units."""
     plan = combine.Plan(cases, options)
     sensors = plan.sensors(draft.signals, draft.origin)
@@ -211,7 +220,7 @@ def recording_of(draft: Draft, cases: Sequence[Case], options: ReadOptions) -> R
     )
 
 
-def finish(drafts: Sequence[Draft], options: ReadOptions) -> list[Recording]:
+def finish(drafts: Sequence[RawRecording], options: ReadOptions) -> list[Recording]:
     """A recording for each draft, with units, signs and gravity decided for all together."""
     judged = judge(drafts, options)
     return [recording_of(d, cases, options) for d, cases in zip(drafts, judged, strict=True)]

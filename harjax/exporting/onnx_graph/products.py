@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from harjax.inference.onnx_graph.graph import (
+from harjax.exporting.onnx_graph.graph import (
     Equation,
     Graph,
     Rule,
@@ -13,7 +13,7 @@ from harjax.inference.onnx_graph.graph import (
     shape_out,
     unsupported,
 )
-from harjax.inference.onnx_graph.shapes import padded
+from harjax.exporting.onnx_graph.shapes import padded
 
 
 def _dot_general(graph: Graph, equation: Equation, a: Value, b: Value) -> Value:

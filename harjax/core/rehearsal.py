@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from harjax.core.objectives import Aside, Classification
+from harjax.core.objectives import Aux, Classification
 from harjax.core.state import Batch, Settings
 from harjax.models.architecture import Architecture, intermediate
 from harjax.types import Tree
@@ -17,7 +17,7 @@ _NEARNESS = 0.8
 
 
 @dataclasses.dataclass(frozen=True)
-class Keeping(Classification):
+class Rehearsal(Classification):
     """Only the head learns, and not its columns for the `absent` classes.
 
     With no window of theirs, nothing would stop another class from spreading over them. So each is
@@ -36,7 +36,7 @@ class Keeping(Classification):
         variables: Tree,
         batch: Batch,
         key: jax.Array,
-    ) -> tuple[jax.Array, Aside]:
+    ) -> tuple[jax.Array, Aux]:
         _, named, _ = architecture.apply(variables, batch.inputs)  # No key: no batch statistics.
         embedding, absent = intermediate(named, "embedding"), np.array(self.absent)
         held = np.isin(np.arange(architecture.classes), absent)
@@ -58,4 +58,4 @@ class Keeping(Classification):
         logits = embedding @ kernel + bias
         losses = self.cross_entropy(logits, batch.y, settings) + rehearsal.mean(0)
         statistics = {name: tree for name, tree in variables.items() if name != "params"}
-        return batch.weights @ losses, Aside(self.accuracy(logits, batch), statistics)
+        return batch.weights @ losses, Aux(self.accuracy(logits, batch), statistics)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from harjax.inference.onnx_graph.graph import Equation, Graph, Rule, Value, unsupported, written_as
+from harjax.exporting.onnx_graph.graph import Equation, Graph, Rule, Value, unsupported, written_as
 
 _SAME_NAME = (
     "Abs Acos Acosh Add Asin Asinh Atan Atanh Ceil Cos Cosh Erf Exp Floor Log Max Min Mul Neg Pow "

@@ -80,7 +80,7 @@ def sample_windows(model: Model, count: int) -> np.ndarray:
 def _build(model: Model, x: np.ndarray) -> tuple[Any, str]:
     from onnx import helper
 
-    from harjax.inference.onnx_graph import to_onnx
+    from harjax.exporting.onnx_graph import to_onnx
 
     inputs, channels, networks = onnx_inputs(model, x), _widest(model, x).channels, _networks(model)
 
@@ -192,7 +192,7 @@ def export(
     if path.suffix.lower() != ".onnx":
         notes.append(f"{path} is an ONNX file, though its name does not end in .onnx.")
     if page:
-        from harjax.inference.page import obstacle, write_page
+        from harjax.exporting.page import obstacle, write_page
 
         written = write_page(model, proto, path)
         if written != (usual := path.with_suffix(".html")):

@@ -63,7 +63,7 @@ def strays(times: np.ndarray) -> np.ndarray:
     return wild
 
 
-class Course:
+class TimestampRepair:
     """`push` gives the samples whose times are now final, and holds the last few seconds."""
 
     def __init__(self, app: App, where: str, version: int) -> None:

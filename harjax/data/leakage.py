@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from harjax.data.names import in_natural_order, listed
-from harjax.data.views import Samples, in_pieces
+from harjax.data.views import Samples, in_chunks
 from harjax.data.windows import Windows
 from harjax.errors import HarjaxError
 from harjax.storage import read_arrays, read_json, write_arrays
@@ -23,7 +23,7 @@ _DIFFERENCES = 4
 _SAME_WITHIN = 0.05
 
 
-def marks_of(x: Samples, index: np.ndarray | None = None) -> np.ndarray:
+def window_signatures(x: Samples, index: np.ndarray | None = None) -> np.ndarray:
     """(window, 12) for x (window, time, channel): numbers that tell a window from any other.
 
     They are fixed projections of its fastest changes, where the sensor's noise is, so they
@@ -34,7 +34,7 @@ def marks_of(x: Samples, index: np.ndarray | None = None) -> np.ndarray:
     # RandomState's stream is frozen, so stored marks stay comparable.
     weights = np.random.RandomState(0).standard_normal(((length - order) * width, _MARK_SIZE))
     marks = [np.zeros((0, _MARK_SIZE), np.float16)]
-    for piece in in_pieces(x, index):
+    for piece in in_chunks(x, index):
         projected = np.diff(piece, order, axis=1).reshape(len(piece), -1) @ weights
         size = np.linalg.norm(projected, axis=1, keepdims=True)
         marks.append((projected / np.maximum(size, 1e-30)).astype(np.float16))
@@ -51,7 +51,7 @@ def _among(marks: np.ndarray, known: np.ndarray) -> np.ndarray:
     return (distance < math.inf) & marks.any(axis=1)
 
 
-class Sides(NamedTuple):
+class SubjectSplit(NamedTuple):
     """The subjects on each side of one run's split. `marked` if its windows are known too."""
 
     dataset: str
@@ -62,7 +62,7 @@ class Sides(NamedTuple):
     marked: bool = True
 
 
-class Seen(NamedTuple):
+class Leakage(NamedTuple):
     """What a model knows of some windows. `trained` and `validated` have a truth for each.
 
     `subjects` were learned from. `namesakes` only have the names of some that were, in other data.
@@ -102,18 +102,18 @@ def _no_marks() -> np.ndarray:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Exposure:
+class TrainingRecord:
     """`runs` has the model's own run first, then any that it was joined with or tuned from.
 
     `trained` and `validated` hold the marks of those windows.
     """
 
-    runs: tuple[Sides, ...] = ()
+    runs: tuple[SubjectSplit, ...] = ()
     trained: np.ndarray = dataclasses.field(default_factory=_no_marks)
     validated: np.ndarray = dataclasses.field(default_factory=_no_marks)
 
     @classmethod
-    def joined(cls, exposures: Iterable["Exposure"]) -> "Exposure":
+    def joined(cls, exposures: Iterable["TrainingRecord"]) -> "TrainingRecord":
         parts = list(exposures)
         runs = [run for part in parts for run in part.runs]
         return cls(
@@ -139,12 +139,12 @@ class Exposure:
             f"Warning: members have learned from each other's test subjects {listed(seen)}. {left}"
         ]
 
-    def seen_in(self, windows: Windows, dataset: str, excused: Sequence[str] = ()) -> Seen:
+    def seen_in(self, windows: Windows, dataset: str, excused: Sequence[str] = ()) -> Leakage:
         """Windows are recognised by their content, and subjects by that or by their names.
 
         `excused` subjects are known to be on both sides of a split, and count by content alone.
         """
-        marks = marks_of(windows.x)
+        marks = window_signatures(windows.x)
         trained, validated = _among(marks, self.trained), _among(marks, self.validated)
         present = set(np.unique(windows.subjects).tolist()) - set(excused)
         named: set[str] = set()
@@ -158,7 +158,7 @@ class Exposure:
             (named if same else namesakes).update(learned.intersection(present))
             named.update(name for name in present if f"{dataset}/{name}" in learned)
         named.update(np.unique(windows.subjects[trained | validated]).tolist())
-        return Seen(
+        return Leakage(
             trained,
             validated & ~trained,
             in_natural_order(named),
@@ -174,11 +174,11 @@ class Exposure:
         write_arrays(folder / FILE, arrays)
 
     @classmethod
-    def read(cls, folder: Path) -> "Exposure":
+    def read(cls, folder: Path) -> "TrainingRecord":
         """A run folder without the file still names its subjects. A bare model knows nothing."""
         with contextlib.suppress(HarjaxError, KeyError, TypeError, ValueError):
             arrays = read_arrays(folder / FILE)
-            runs = tuple(Sides(**run) for run in json.loads(arrays["runs"].item()))
+            runs = tuple(SubjectSplit(**run) for run in json.loads(arrays["runs"].item()))
             return cls(runs, arrays["trained"], arrays["validated"])
         with contextlib.suppress(HarjaxError, KeyError, TypeError):
             config, metrics = (read_json(folder / f"{name}.json") for name in ("config", "metrics"))
@@ -186,5 +186,7 @@ class Exposure:
             if metrics["refit"]:
                 train, validation = in_natural_order([*train, *validation]), []
             fingerprint = config["identity"]["data"]
-            return cls((Sides(config["dataset"], fingerprint, train, validation, test, False),))
+            return cls(
+                (SubjectSplit(config["dataset"], fingerprint, train, validation, test, False),)
+            )
         return cls()

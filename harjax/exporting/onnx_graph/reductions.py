@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from harjax.inference.onnx_graph.graph import (
+from harjax.exporting.onnx_graph.graph import (
     Equation,
     Graph,
     Rule,
@@ -18,7 +18,7 @@ from harjax.inference.onnx_graph.graph import (
     unsupported,
     written_as,
 )
-from harjax.inference.onnx_graph.shapes import padded
+from harjax.exporting.onnx_graph.shapes import padded
 
 _OPERATORS = {
     "sum": "ReduceSum",

@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 from harjax.data.names import listed
 from harjax.data.windows import EVERYONE
-from harjax.datasets.collection import (
+from harjax.datasets.custom.files import (
     NO_READINGS,
     Collection,
     Entry,
     names_the_test,
     throughout,
 )
-from harjax.datasets.tables import table_entries
+from harjax.datasets.custom.tables import table_entries
 from harjax.errors import HarjaxError, unknown_name
 from harjax.reading.archives import Member
-from harjax.reading.drafts import NoSensors
+from harjax.reading.raw_recording import NoSensors
 from harjax.reading.sources import is_metadata
 from harjax.reading.table import columns
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from harjax.data.recording import Recording
 from harjax.errors import HarjaxError
-from harjax.reading import drafts
+from harjax.reading import raw_recording
 from harjax.reading.assemble import read_path
-from harjax.reading.clock.course import Disordered
+from harjax.reading.clock.repair import Disordered
 from harjax.reading.combine import Plan
 from harjax.reading.options import ReadOptions
 from harjax.reading.questions import Question
@@ -21,7 +21,7 @@ from harjax.reading.units.case import Case
 PIECE_ROWS = 400_000
 
 
-def read_pieces(
+def read_chunks(
     path: Path, options: ReadOptions, progress: Callable[[float], None] | None = None
 ) -> Iterator[Recording]:
     """Pieces on one clock, with one set of decisions. Joined, they are what `read_path` gives.
@@ -39,11 +39,11 @@ def read_pieces(
         if not signals:
             whole = read_path(path, options)
         else:
-            first = drafts.first_draft(source, signals, options)
+            first = raw_recording.first_draft(source, signals, options)
             if not last:
                 yield from _pieces(first, _judged(first, path, options), rounds, options, report)
                 return
-            whole = drafts.finish([first], options)[0]
+            whole = raw_recording.finish([first], options)[0]
     report(1.0)
     yield whole
 
@@ -59,7 +59,9 @@ def _rounds(
     source: Source, options: ReadOptions
 ) -> Generator[tuple[list[Signal], bool], None, None]:
     """Signals, and whether they are the last. After the first, the table that lags goes on."""
-    blocks = {drafts.Follower(own, options): own.blocks(PIECE_ROWS) for own in source.extractors}
+    blocks = {
+        raw_recording.Assembler(own, options): own.blocks(PIECE_ROWS) for own in source.extractors
+    }
     reached = dict.fromkeys(blocks, -math.inf)
     due, signals = list(blocks), []
     while due:
@@ -78,12 +80,12 @@ def _rounds(
             signals = []
 
 
-def _judged(first: drafts.Draft, path: Path, options: ReadOptions) -> list[Case]:
+def _judged(first: raw_recording.RawRecording, path: Path, options: ReadOptions) -> list[Case]:
     """A recording may start with hours of rest, which show little. Then later pieces are heard."""
 
-    def hearing(*witnesses: drafts.Draft) -> list[Case] | Question:
+    def hearing(*witnesses: raw_recording.RawRecording) -> list[Case] | Question:
         try:
-            return drafts.judge([first, *witnesses], options)[0]
+            return raw_recording.judge([first, *witnesses], options)[0]
         except Question as question:
             if not question.passing:
                 raise
@@ -104,7 +106,7 @@ def _judged(first: drafts.Draft, path: Path, options: ReadOptions) -> list[Case]
             latest: dict[object, Signal] = {}
             for signals, _ in later:
                 latest |= {signal.group: signal for signal in signals if len(signal.times)}
-                heard = hearing(drafts.first_draft(source, list(latest.values()), options))
+                heard = hearing(raw_recording.first_draft(source, list(latest.values()), options))
                 result = heard if isinstance(heard, list) else result
                 if settled(result):
                     break
@@ -114,7 +116,7 @@ def _judged(first: drafts.Draft, path: Path, options: ReadOptions) -> list[Case]
 
 
 def _pieces(
-    first: drafts.Draft,
+    first: raw_recording.RawRecording,
     cases: list[Case],
     rounds: Iterator[tuple[list[Signal], bool]],
     options: ReadOptions,

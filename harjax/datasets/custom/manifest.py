@@ -13,8 +13,8 @@ import pandas as pd
 from harjax.data.names import listed
 from harjax.data.recording import Recording, Span, typical_interval
 from harjax.data.windows import EVERYONE
-from harjax.datasets.collection import Collection, Entry, names_a_side, names_the_test
-from harjax.datasets.tables import find_column
+from harjax.datasets.custom.files import Collection, Entry, names_a_side, names_the_test
+from harjax.datasets.custom.tables import find_column
 from harjax.errors import HarjaxError
 from harjax.reading.archives import Member
 from harjax.reading.clock.dates import seconds_in

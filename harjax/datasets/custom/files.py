@@ -14,9 +14,9 @@ import numpy as np
 from harjax.data.recording import Recording, Span
 from harjax.datasets.options import DataOptions
 from harjax.reading.archives import Member
-from harjax.reading.drafts import Draft, draft_members, draft_path
 from harjax.reading.opening import formats
 from harjax.reading.options import ReadOptions
+from harjax.reading.raw_recording import RawRecording, read_raw_members, read_raw_path
 from harjax.reading.sources import is_metadata
 
 NO_READINGS = "with no sensor readings"
@@ -29,7 +29,7 @@ _VERSION_1_SUFFIXES = (
 class Entry(NamedTuple):
     """A recording on its way in. `spans` labels it once its units are settled."""
 
-    draft: Draft
+    draft: RawRecording
     subject: str
     spans: Callable[[Recording], Sequence[Span]]
     is_test: bool = False
@@ -107,18 +107,18 @@ class Collection:
         """The file of that name, or the files in the folder, however its accents are spelt."""
         return self._within.get(unicodedata.normalize("NFC", name), [])
 
-    def draft(self, name: str) -> Draft:
+    def draft(self, name: str) -> RawRecording:
         """The recording in one file or folder."""
         found = self.at(name)
         if found and not self.root.is_dir():
             return self.draft_together(found)
         as_spelt = found[0].name.split("/")[: name.count("/") + 1] if found else [name]
-        return draft_path(self.root.joinpath(*as_spelt), self.options)
+        return read_raw_path(self.root.joinpath(*as_spelt), self.options)
 
-    def draft_together(self, members: Sequence[Member]) -> Draft:
+    def draft_together(self, members: Sequence[Member]) -> RawRecording:
         """The recording whose sensors are in these files."""
         folder = members[0].name.rpartition("/")[0]
         beside = [m for m in self.at(f"{folder}/Metadata.csv".lstrip("/")) if m not in members]
-        draft = draft_members([*members, *beside], str(self.root), self.options)
+        draft = read_raw_members([*members, *beside], str(self.root), self.options)
         draft.name = str(self.root / members[0].name)
         return draft

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Collection as Names
 
 from harjax.data.names import in_natural_order, listed
-from harjax.datasets.collection import Collection, names_a_side
-from harjax.datasets.tables import label_column_of
+from harjax.datasets.custom.files import Collection, names_a_side
+from harjax.datasets.custom.tables import label_column_of
 from harjax.errors import HarjaxError
 from harjax.reading.sources import is_metadata
 from harjax.reading.table import columns

@@ -1,0 +1,68 @@
+"""All that depends on an older release.
+
+A run keeps the `data_version` that it began with, so that it resumes and scores as it did even
+after a correction. Each correction has a named switch here, which the code asks at the one place
+where the two behaviours part:
+
+    if compat.drops_stray_timestamps(options.version):
+        ...
+
+To correct how data is read or split, add a switch at a new `DATA_VERSION`. docs/upgrading.md tells
+users what changed.
+"""
+
+from collections.abc import Callable
+
+DATA_VERSION = 2
+
+
+def since(first_version: int) -> Callable[[int], bool]:
+    """A switch that is on for runs of `first_version` or later."""
+    return lambda version: version >= first_version
+
+
+# Reading: formats and tables.
+knows_second_release_apps = since(2)
+reads_every_known_suffix = since(2)
+spreads_vectors_beside_named_axes = since(2)
+splits_long_tables_by_device = since(2)
+drops_zero_acceleration = since(2)
+drops_samples_repeated_in_sleep = since(2)
+
+# Reading: clocks.
+unwraps_common_counters = since(2)
+follows_daylight_saving = since(2)
+drops_stray_timestamps = since(2)
+evens_out_bursts = since(2)
+
+# Reading: units. The first release guessed where today's asks.
+asks_about_unclear_units = since(2)
+checks_gyroscope_against_gravity = since(2)
+
+# Data sets from users' own files.
+normalizes_file_names = since(2)
+unwraps_single_folders = since(2)
+checks_folder_roles = since(2)
+takes_split_from_files = since(2)
+reads_edge_impulse_exports = since(2)
+finds_manifests_in_archives = since(2)
+reads_manifest_time_units = since(2)
+refuses_unused_manifest_numbers = since(2)
+measures_rate_between_gaps = since(2)
+orders_sensors_by_kind = since(2)
+
+# Public data sets, labels and splits.
+corrects_public_axes = since(2)
+reads_partial_labels = since(2)
+leaves_out_all_overlap_in_time_splits = since(2)
+
+# Saved models. The first release stored a user's own step by its bare class name.
+stores_step_modules = since(2)
+
+# What a manifest's time columns could be called before `reads_manifest_time_units`.
+FIRST_MANIFEST_TIME_COLUMNS = {"start": "start|begin|from|onset", "end": "end|stop|to|offset"}
+# The files that were read before `reads_every_known_suffix`.
+FIRST_SUFFIXES = (
+    *(".csv", ".tsv", ".txt", ".dat", ".log", ".json", ".jsonl"),
+    *(".xls", ".xlsx", ".xlsm", ".ods", ".parquet", ".pq", ".mat"),
+)

@@ -1,0 +1,1 @@
+"""Exports a model: as one ONNX file, and as a web page for phones."""
