@@ -1,10 +1,15 @@
-"""The flags that say how files make a data set. A config keeps them among its `reading` pairs."""
+"""The flags that say how files make a data set, together with those that say how to read a file.
+
+`DataOptions.of` parses them. A config stores them as `NAME=VALUE` strings, in its `reading` field.
+"""
 
 import dataclasses
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from harjax.reading import options as reading_options
+from harjax.reading.options import ReadOptions
 
 HELP = {
     "layout": "Where paths hold the subject and activity, as in '{activity}/sub_{subject}.csv'.",
@@ -12,57 +17,86 @@ HELP = {
     "brief": "Classes of events shorter than a window, which each get one centred on them.",
     "manifest_columns": "What a manifest's columns hold, as in t0=start,t1=end,weight=",
 }
+READING_FLAGS = (*reading_options.HELP, *HELP)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class DataOptions:
-    """`HELP` describes each. `relabel` and `manifest_columns` map a name to another, or to ""."""
+    """`HELP` describes each flag, and `read` holds the flags for reading one file.
+
+    `relabel` and `manifest_columns` map a name to another, or to "" to leave it out.
+    """
 
     layout: str = ""
     relabel: Mapping[str, str] = dataclasses.field(default_factory=dict)
     brief: tuple[str, ...] = ()
     manifest_columns: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    read: ReadOptions = dataclasses.field(default_factory=ReadOptions)
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> "DataOptions":
+        """From flags by name, as Python values or as text. Raises `HarjaxError` for a wrong one."""
+        from harjax.data.relabel import parse_rules
+
+        given = _given_as_text(keywords)
+        own = {name: given.pop(name, "") for name in HELP}
+        return cls(
+            layout=own["layout"],
+            relabel=parse_rules(own["relabel"]),
+            brief=tuple(filter(None, map(str.strip, own["brief"].split(",")))),
+            manifest_columns=parse_rules(own["manifest_columns"].lower(), "manifest_columns"),
+            read=ReadOptions.of(given),
+        )
+
+    @staticmethod
+    def from_config(pairs: Sequence[str]) -> "DataOptions":
+        """From a config's `reading` field."""
+        return _parsed(tuple(pairs))
 
 
-def parse_options(pairs: Sequence[str]) -> tuple[DataOptions, reading_options.ReadOptions]:
-    """From `NAME=VALUE` texts, as a config holds them."""
-    from harjax.data.relabel import parse_rules
+@functools.lru_cache(maxsize=32)
+def _parsed(pairs: tuple[str, ...]) -> DataOptions:
+    return DataOptions.of(by_name(pairs))
 
-    given = dict(pair.partition("=")[::2] for pair in pairs)
-    own = {name: given.pop(name, "") for name in HELP}
-    options = DataOptions(
-        layout=own["layout"],
-        relabel=parse_rules(own["relabel"]),
-        brief=tuple(filter(None, map(str.strip, own["brief"].split(",")))),
-        manifest_columns=parse_rules(own["manifest_columns"].lower(), "manifest_columns"),
-    )
-    return options, reading_options.ReadOptions.of(given)
+
+def by_name(pairs: Sequence[str]) -> dict[str, str]:
+    """A config's `reading` field as a dict. Of a name that is repeated, the last value counts."""
+    return dict(pair.partition("=")[::2] for pair in pairs)
 
 
 def as_pairs(keywords: Mapping[str, Any]) -> tuple[str, ...]:
-    """Reading flags, given as keywords, in the form that a config holds. They are checked."""
-    # In the order of the flags, so that a call and its command make the same config.
-    order = [*reading_options.HELP, *HELP]
-    names = sorted(keywords, key=lambda name: order.index(name) if name in order else -1)
-    values = {name: keywords[name] for name in names}
-    if isinstance(values.get("gravity"), bool):
-        values["gravity"] = "yes" if values["gravity"] else "no"
-    pairs = tuple(f"{name}={_as_text(value)}" for name, value in values.items() if value)
-    parse_options(pairs)
+    """Flags by name, checked and in the form that a config stores."""
+    given = _given_as_text(keywords)
+    # In one order, so that a call and its command make the same config.
+    names = sorted(given, key=lambda name: (*READING_FLAGS, name).index(name))
+    pairs = tuple(f"{name}={given[name]}" for name in names)
+    DataOptions.from_config(pairs)
     return pairs
 
 
-def take_reading(fields: Mapping[str, Any]) -> dict[str, Any]:
-    """Config fields, with any reading flags among them moved into `reading`."""
-    flags = {k: v for k, v in fields.items() if k in HELP or k in reading_options.HELP}
-    rest = {name: value for name, value in fields.items() if name not in flags}
-    if pairs := as_pairs(flags):
-        given = rest.get("reading", ())
-        rest["reading"] = (*([given] if isinstance(given, str) else given), *pairs)
-    return rest
+def _given_as_text(keywords: Mapping[str, Any]) -> dict[str, str]:
+    """An empty value, 0 or False is a flag that was not given, but `gravity=False` means no."""
+    values = dict(keywords)
+    if isinstance(values.get("gravity"), bool):
+        values["gravity"] = "yes" if values["gravity"] else "no"
+    return {name: _as_text(value) for name, value in values.items() if value}
 
 
 def _as_text(value: Any) -> str:
     if isinstance(value, Mapping):
         return ",".join(f"{key}={'' if item is None else item}" for key, item in value.items())
     return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+
+
+def parse_options(pairs: Sequence[str]) -> tuple[DataOptions, ReadOptions]:
+    options = DataOptions.from_config(pairs)
+    return options, options.read
+
+
+def take_reading(fields: Mapping[str, Any]) -> dict[str, Any]:
+    flags = {k: v for k, v in fields.items() if k in READING_FLAGS}
+    rest = {name: value for name, value in fields.items() if name not in flags}
+    if pairs := as_pairs(flags):
+        given = rest.get("reading", ())
+        rest["reading"] = (*([given] if isinstance(given, str) else given), *pairs)
+    return rest
