@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from harjax.training.results import Run
     from harjax.training.run import train
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Estimator",
     "HarjaxError",

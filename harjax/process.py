@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 import functools
 import logging
+import math
 import mmap
 import os
 import platform
@@ -19,10 +20,12 @@ _KEPT_BYTES = 1 << 30
 _CACHE_BYTES = 1 << 29
 _CGROUP = Path("/sys/fs/cgroup")
 # Versions 2 and 1: the limit, the statistics, and the entry there for what cannot be reclaimed.
-_CGROUP_FILES = (
+_CGROUP_MEMORY_FILES = (
     ("memory.max", "memory.stat", "anon"),
     ("memory/memory.limit_in_bytes", "memory/memory.stat", "total_rss"),
 )
+# For cgroup versions 2 and 1: the files with the CPU quota and its period, in microseconds.
+_CGROUP_CPU_FILES = (("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"))
 DETERMINISTIC_FLAG = "--xla_gpu_deterministic_ops=true"
 
 
@@ -80,10 +83,25 @@ def prepare_to_train(devices: int, deterministic: bool) -> None:
 
 
 def usable_cores() -> int:
-    """Within the process's affinity and its container's quota."""
-    import loky
+    """How many cores the process may use, given its CPU affinity and its container's quota."""
+    cores = len(allowed_cores()) or os.cpu_count() or 1
+    return min(cores, _cpu_quota() or cores)
 
-    return loky.cpu_count()
+
+def allowed_cores() -> list[int]:
+    """The cores in the process's CPU affinity. Empty on a system without one, such as macOS."""
+    return sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+
+
+def _cpu_quota() -> int | None:
+    """The container's CPU quota in cores, rounded up. None if it has no quota."""
+    for files in _CGROUP_CPU_FILES:
+        with contextlib.suppress(OSError, ValueError):  # With no quota, version 2 reads "max".
+            text = " ".join((_CGROUP / name).read_text() for name in files)
+            quota, period = map(int, text.split())
+            if quota > 0 and period > 0:  # With no quota, version 1 reads -1.
+                return math.ceil(quota / period)
+    return None
 
 
 def free_memory() -> int:
@@ -91,7 +109,7 @@ def free_memory() -> int:
     import psutil
 
     free = psutil.virtual_memory().available
-    for limit, statistics, used in _CGROUP_FILES:
+    for limit, statistics, used in _CGROUP_MEMORY_FILES:
         with contextlib.suppress(OSError, ValueError, KeyError):  # No limit reads "max".
             counts = dict(map(str.split, (_CGROUP / statistics).read_text().splitlines()))
             free = min(free, int((_CGROUP / limit).read_text()) - int(counts[used]))

@@ -6,6 +6,8 @@ import re
 from pathlib import Path
 
 import pytest
+from publish import pages, recipes, reference
+from publish.markdown import result
 
 import harjax
 from harjax.configs import CONFIGS
@@ -15,12 +17,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("datasets/*.md")]
 
 
-@pytest.fixture
-def experiments(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "experiments")
-    return importlib.import_module
-
-
+@pytest.mark.slow
 def test_the_readmes_example_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
@@ -30,16 +27,52 @@ def test_the_readmes_example_runs(tmp_path, monkeypatch):
     assert names["probabilities"].shape == (5, 7)
 
 
-def test_published_figures_agree_with_their_result_files(experiments):
-    pages = experiments("publish.pages")
+def test_published_figures_agree_with_their_result_files():
     for page in pages.PAGES:
         assert page.read_text() == pages.rendered(page), "Run: python experiments/pages.py"
     used = re.findall(r"<!-- (\w+) -->", "".join(page.read_text() for page in pages.PAGES))
     assert set(pages.BLOCKS) <= set(used)
 
 
-def test_each_recipe_has_a_result_from_its_own_settings(experiments):
-    recipes, result = experiments("publish.recipes"), experiments("publish.markdown").result
+def test_the_reference_agrees_with_the_docstrings():
+    is_current = reference.PAGE.read_text(encoding="utf-8") == reference.rendered()
+    assert is_current, "Run: python experiments/pages.py"
+
+
+@pytest.mark.parametrize("home", reference.MODULES)
+def test_the_reference_lists_exactly_the_public_names(home):
+    page = reference.PAGE.read_text(encoding="utf-8")
+    listed = re.findall(rf"^###? {re.escape(home)}\.(\w+)$", page, re.MULTILINE)
+    module = importlib.import_module(home)
+    sections = {name.removeprefix(f"{home}.") for name in reference.MODULES}
+    results = {path.partition(":")[2] for path in reference.RESULT_CLASSES.get(home, ())}
+    assert set(listed) - sections - results == set(module.__all__) - sections
+    assert all(getattr(module, name) for name in module.__all__)
+
+
+def test_every_public_package_is_in_the_reference():
+    assert {f"harjax.{name}" for name in harjax._PACKAGES} <= set(reference.MODULES)
+
+
+def test_a_docstring_becomes_markdown():
+    docstring = """Adds.
+
+    Args:
+        x: A number, in
+            metres.
+        **rest: Ignored.
+
+    Example:
+        >>> 1 + 1
+        2
+    """
+    assert reference.as_markdown(docstring) == (
+        "Adds.\n\n**Args**\n\n- `x`: A number, in\n  metres.\n- `**rest`: Ignored.\n\n"
+        "**Example**\n\n```pycon\n>>> 1 + 1\n2\n```"
+    )
+
+
+def test_each_recipe_has_a_result_from_its_own_settings():
     for name, recipe in recipes.RECIPES.items():
         config = harjax.get_config(recipe.config, **recipe.fields)
         assert Config.from_dict(result(name)["config"]) == config, name
@@ -62,6 +95,6 @@ def test_links_lead_somewhere():
 
 
 def test_every_config_field_is_described():
-    manual = "".join(page.read_text() for page in PAGES)
+    manual = "".join(page.read_text() for page in PAGES if page != reference.PAGE)
     fields = {field.name for config in CONFIGS.values() for field in dataclasses.fields(config)}
     assert {name for name in fields if not re.search(rf"[`.-]{name}[`=]", manual)} <= {"name"}

@@ -1,13 +1,7 @@
-"""The direction of imports, and the public names."""
+"""The direction of imports."""
 
 import ast
-import importlib
-import re
 from pathlib import Path
-
-import pytest
-
-import harjax
 
 ROOT = Path(__file__).parents[1]
 # From the bottom. A part imports only from the lines above its own.
@@ -29,12 +23,6 @@ LAYERS = [
     "__main__",
 ]
 HEIGHT = {part: height for height, line in enumerate(LAYERS) for part in line.split()}
-PUBLIC = [
-    "harjax",
-    *(f"harjax.{name}" for name in harjax._PACKAGES),
-    "harjax.models.layers",
-    "harjax.signal.augment",
-]
 
 
 def imported_parts(path):
@@ -57,14 +45,3 @@ def test_no_import_points_upward():
             if own != "__init__" and HEIGHT.get(part, len(LAYERS)) >= HEIGHT[own]:
                 upward.add(f"{path.relative_to(ROOT)} imports {part}")
     assert not upward
-
-
-@pytest.mark.parametrize("home", PUBLIC)
-def test_the_reference_lists_exactly_the_public_names(home):
-    page = (ROOT / "docs/reference.md").read_text()
-    section = page.split(f"\n## {home}\n")[1].split("\n## ")[0]
-    first_cells = re.findall(r"^\| (`.*?) \|", section, re.MULTILINE)
-    listed = [name for cell in first_cells for name in re.findall(r"`(\w+)", cell)]
-    module = importlib.import_module(home)
-    assert sorted(listed) == sorted(module.__all__)
-    assert all(getattr(module, name) for name in listed)

@@ -28,6 +28,7 @@ def test_work_is_answered_and_a_death_or_an_error_fails_only_its_item():
     assert not [c for c in psutil.Process().children() if "_serve" in " ".join(c.cmdline())]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 def test_no_worker_outlives_its_parent(how):
     code = """
@@ -43,6 +44,26 @@ list(map_in_workers(work, [0], 1, lambda _, pid: print(pid, flush=True)))"""
         assert parent.stdout.read() == b""  # The pipe closes once the worker has gone too.
     while worker.is_running() and worker.status() != psutil.STATUS_ZOMBIE:
         time.sleep(0.01)
+
+
+@pytest.mark.parametrize(
+    "files, cores",
+    [
+        ({}, 8),
+        ({"cpu.max": "max 100000"}, 8),
+        ({"cpu.max": "250000 100000"}, 3),
+        ({"cpu.max": "1600000 100000"}, 8),
+        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 8),
+        ({"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"}, 1),
+    ],
+)
+def test_usable_cores_respect_affinity_and_a_containers_quota(monkeypatch, tmp_path, files, cores):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: set(range(8)), raising=False)
+    monkeypatch.setattr(process, "_CGROUP", tmp_path)
+    (tmp_path / "cpu").mkdir()
+    for name, text in files.items():
+        (tmp_path / name).write_text(text + "\n")
+    assert process.usable_cores() == cores
 
 
 def test_the_default_count_respects_cores_and_a_containers_memory(monkeypatch, tmp_path):

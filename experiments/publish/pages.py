@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from publish import accuracy, everyday_card, speed, timeline_tables
+from publish import accuracy, everyday_card, reference, speed, timeline_tables
 from publish.markdown import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -20,6 +20,7 @@ def rendered(page: Path) -> str:
 
 
 def main() -> None:
+    reference.PAGE.write_text(reference.rendered(), encoding="utf-8")
     for path in PAGES:
         path.write_text(rendered(path), encoding="utf-8")
     accuracy.draw()
