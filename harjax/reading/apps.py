@@ -1,43 +1,58 @@
-"""What each app's files leave unsaid. A new app is one more entry in `APPS`."""
+"""What each app or device documents about its exports: units, signs, clocks and column names.
+
+To add an app, add an `App` to `APPS`. Give it a `signature` that matches its header, and only the
+fields that its files do not state themselves. The first match wins, so put a special case before
+the general one. Cite the vendor's document, and add an export to tests/reading/test_vendors.py.
+If the entry changes how a file was already read, give it a `switch` from `harjax/compat.py`.
+"""
 
 import dataclasses
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
+from harjax import compat
+
+_MAX_HEADER_CHARACTERS = 20_000  # Only this much is searched, which keeps the patterns fast.
 _SI = {"acc": "m/s^2", "linear_acc": "m/s^2", "gravity": "m/s^2", "gyro": "rad/s", "mag": "uT"}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class App:
-    """Patterns are searched without regard to case.
+    """How to recognise and read one app's exports. Patterns are regexes, and ignore case.
 
-    signature: in the preamble and the header, whose cells are joined by "|".
-    context: must be found as well, in the metadata or in "part=NAME" of the file or sheet.
-    since: the first `ReadOptions.version` that knows it. Older models meet what they met before.
-    header: the columns' names, where the file has none.
-    refusal: what the file holds in place of samples, and what to do.
-    caution: a note on the sign of acceleration, unless `--platform` is given.
-    rename: replacements in each header, before it is interpreted.
-    parts: the sensor in a file or sheet of this name. It overrides the header.
-    other_parts: whether files that `parts` does not name are read, when others are there.
-    secondary: read only where nothing else is, or where `--part` picks it.
-    units: what the vendor documents, for columns that state none.
-    like_gravity: linear acceleration has the unit of the gravity in its table.
-    clocks: the time column of a sensor (by its header), in order of preference, with its unit.
-    counter: a column that counts samples, for use with the `rate` in the preamble.
-    wraps: values at which a clock or counter starts again from zero.
-    ios: in the metadata, header or first row, shows that `ios_kinds` have iOS's sign.
-    ios_in_g: acceleration in g shows that too.
-    steady_clock: the clock does not follow daylight saving.
-    repeats_asleep: while the device sleeps, its last reading is repeated.
-    bursts: blank lines part bursts of samples.
-    leading_zeros: a sensor reads zero until it first reports.
+    Attributes:
+        name: What notes call the app.
+        signature: A pattern for the preamble and the header, whose cells are joined by "|".
+        context: A second pattern that must match, in the metadata, the header or "part=NAME",
+            where NAME is that of the file or sheet.
+        switch: A switch from `compat`. Runs for which it is off do not know this entry.
+        header: The column names, for files that have none.
+        refusal: If the file holds no samples: what it holds instead, and what the user can do.
+        caution: A note on the sign of acceleration, shown unless `--platform` is given.
+        rename: Patterns and their replacements, applied to each column name before parsing.
+        parts: Patterns for the name of a file or sheet, and its sensor. They override the header.
+        other_parts: Whether to read files that `parts` does not match, beside those that it does.
+        secondary: Read it only if nothing else is there, or if `--part` picks it.
+        units: The documented unit of each kind of sensor, for columns that state none.
+        like_gravity: Whether linear acceleration has the unit of the gravity in the same table.
+        clocks: In order of preference: a pattern for a sensor's column, a pattern for its time
+            column, and the unit of time.
+        counter: A pattern for a column that counts samples, used with `rate`.
+        rate: A pattern that finds the sample rate in the preamble.
+        wraps: Values at which a clock or counter wraps around to zero.
+        ios: A pattern for the metadata, header or first row that shows the file is from iOS.
+        ios_kinds: The sensors whose sign is reversed on iOS.
+        ios_in_g: Whether acceleration in g also shows that the file is from iOS.
+        steady_clock: Whether the clock ignores daylight saving.
+        repeats_asleep: Whether the device repeats its last reading while it sleeps.
+        bursts: Whether blank lines separate bursts of samples.
+        leading_zeros: Whether a sensor reads zero until its first real sample.
     """
 
     name: str
     signature: str = ""
     context: str = ""
-    since: int = 1
+    switch: Callable[[int], bool] | None = None
     header: Sequence[str] = ()
     refusal: str = ""
     caution: str = ""
@@ -65,6 +80,7 @@ class App:
 
 _IN_G = {"acc": "g", "linear_acc": "g", "gravity": "g", "gyro": "rad/s"}
 _XYZ = ("acc_x", "acc_y", "acc_z")
+_IOS_UNSTANDARDISED = r"^(?!.*standardisation=true).*platform=ios"
 # Units and signs: UNITS.md and CROSSPLATFORM.md in github.com/tszheichoi/awesome-sensor-logger.
 _SENSOR_LOGGER = App(
     name="Sensor Logger",
@@ -83,11 +99,11 @@ _SENSOR_LOGGER = App(
     other_parts=False,
     units=_SI,
     clocks=[("", "^time$", "ns")],
-    ios=r"(?s)^(?!.*standardisation=true).*platform=ios",
+    ios=f"(?s){_IOS_UNSTANDARDISED}",
     ios_in_g=True,
 )
-_WORN = r"part=(watch|wrist|headphone)|accelerationx"
-_SENSOR_LOGGER_WORN = dataclasses.replace(
+_WEARABLE = r"part=(watch|wrist|headphone)|accelerationx"
+_SENSOR_LOGGER_WEARABLE = dataclasses.replace(
     _SENSOR_LOGGER,
     name="Sensor Logger (watch or headphones)",
     rename={r"^acceleration(?=[xyz])": "linear_acc "},
@@ -97,7 +113,7 @@ _SENSOR_LOGGER_WORN = dataclasses.replace(
 _METAWEAR = App(
     name="MetaWear", signature=r"^epoch? \(ms\)\|.*elapsed", clocks=[("", "^epoc", "ms")]
 )
-# A file's name starts with the user's words. The sensor is last, but for a rate and a firmware.
+# A file's name starts with the user's text, and ends with the sensor, its rate and the firmware.
 _METAWEAR_PARTS = {
     rf"_{sensor}(_[\d.]+(hz)?)*$": kind
     for sensor, kind in (
@@ -136,21 +152,21 @@ _DEVICE_MOTION = App(
 )
 
 APPS = (
-    # With "Standardise Units & Frames", or on Wear OS. A watch's gravity shows what it has.
+    # With "Standardise Units & Frames", or on Wear OS. The unit is inferred from gravity.
     dataclasses.replace(
-        _SENSOR_LOGGER_WORN,
-        context=rf"(?s)^(?=.*({_WORN})).*(standardisation=true|platform=android|part=wrist)",
+        _SENSOR_LOGGER_WEARABLE,
+        context=rf"(?s)^(?=.*({_WEARABLE})).*(standardisation=true|platform=android|part=wrist)",
     ),
     # Without it, headphones give acceleration in g beside gravity in m/s².
     dataclasses.replace(
-        _SENSOR_LOGGER_WORN,
-        context=_WORN,
+        _SENSOR_LOGGER_WEARABLE,
+        context=_WEARABLE,
         units={"acc": "g", "linear_acc": "g", "gyro": "rad/s", "mag": "uT"},
         like_gravity=False,
     ),
     dataclasses.replace(
         _SENSOR_LOGGER,
-        context=rf"(?s)(?={_SENSOR_LOGGER.ios[4:]}).*part=accelerometeruncalibrated",
+        context=rf"(?s)(?={_IOS_UNSTANDARDISED}).*part=accelerometeruncalibrated",
         units={"acc": "g"},
     ),
     _SENSOR_LOGGER,
@@ -194,13 +210,13 @@ APPS = (
         ],
         ios=".",
     ),
-    dataclasses.replace(_METAWEAR, since=2, parts=_METAWEAR_PARTS),
+    dataclasses.replace(_METAWEAR, switch=compat.knows_second_release_apps, parts=_METAWEAR_PARTS),
     _METAWEAR,
     App(
         # MWDataTable.swift in github.com/mbientlab/MetaWear-Swift-Combine-SDK states no units.
         name="MetaWear",
         signature=r"^epoch\|timestamp \([^|]*\)\|elapsed \(s\)\|x\|y\|z$",
-        since=2,
+        switch=compat.knows_second_release_apps,
         units={**_IN_G, "gyro": "deg/s", "mag": "uT"},
     ),
     App(
@@ -209,7 +225,7 @@ APPS = (
         name="Shimmer",
         signature=r"(^|\|)timestamp( cal)? \[?msecs",
         context=r"m/\(sec\^2\)|deg/sec",
-        since=2,
+        switch=compat.knows_second_release_apps,
         rename={
             r".*\b(raw|no units)\b.*": "unused",
             r"low noise |\bcal\b|\*": "",
@@ -259,7 +275,7 @@ APPS = (
     dataclasses.replace(
         _GENEACTIV,
         context=r"\n\|{11}\Z",  # Twelve columns, where samples have seven.
-        since=2,
+        switch=compat.knows_second_release_apps,
         refusal="GENEActiv's means for each epoch, and not samples. Give the .bin file, or convert "
         "it to CSV without epochs",
     ),
@@ -269,13 +285,13 @@ APPS = (
         # calc-csv.c of Open Movement's omconvert, and the README of its omsynth.
         name="Axivity",
         signature=r"^time\|accel-x \(g\)\|accel-y",
-        since=2,
+        switch=compat.knows_second_release_apps,
         steady_clock=True,
     ),
     # support.empatica.com gives ±2 g and a start in Unix time. An export's notes give 1/64 g.
     App(name="Empatica E4", signature="^empatica e4", header=_XYZ, units={"acc": "g/64"}),
     App(
-        # sensor_msgs/Imu. Its "linear" is not "angular", and gravity is included.
+        # sensor_msgs/Imu. "Linear" is as opposed to angular: it includes gravity.
         name="ROS",
         signature=r"^(?=.*(field\.|header\.|angular_velocity\.|covariance|orientation.w)).*linear_acceleration.x",
         rename={"linear_acceleration": "acc"},
@@ -285,7 +301,7 @@ APPS = (
         # Apple's CMAcceleration and CMDeviceMotion: in g, and the total is gravity plus the user's.
         name="Core Motion",
         signature=_CORE_MOTION,
-        since=2,
+        switch=compat.knows_second_release_apps,
         units=_IN_G,
         ios_in_g=True,
     ),
@@ -296,12 +312,16 @@ APPS = (
     ),
     _MOVESENSE,
     # Recorder.swift of Movesense Showcase for iOS names a CSV by date, serial number and sensor.
-    dataclasses.replace(_MOVESENSE, context=r"part=.*_\d{9,}_(acc|gyro)_stream", since=2),
-    # In a rate, unlike an orientation, alpha is about x.
+    dataclasses.replace(
+        _MOVESENSE,
+        context=r"part=.*_\d{9,}_(acc|gyro)_stream",
+        switch=compat.knows_second_release_apps,
+    ),
+    # In rotationRate, unlike in an orientation, alpha is the rotation about x.
     dataclasses.replace(
         _DEVICE_MOTION,
         context=r"rotationrate\W?alpha",
-        since=2,
+        switch=compat.knows_second_release_apps,
         rename={
             **_DEVICE_MOTION.rename,
             r"rotation.?rate.?alpha": "gyro x",
@@ -322,17 +342,17 @@ APPS = (
     ),
     App(
         # Arduino_LSM9DS1 and Arduino_BMI270_BMM150 give g, deg/s and µT. Sketches for other chips
-        # print the same names, so the units are left to the values.
+        # print the same names, so the units are inferred from the values.
         name="Arduino",
         signature=r"^ax\|ay\|az(\|gx\|gy\|gz(\|mx\|my\|mz)?)?\|*$",
         bursts=True,
     ),
 )
-PLAIN = App(name="plain table")
+PLAIN = App(name="plain table")  # For a table that matches no app.
 
 
 def search(pattern: str, text: str) -> re.Match[str] | None:
-    """Also finds `PacketCounter` where it is written `Packet Counter`."""
+    """Searches in any case, and again without spaces or underscores. An empty pattern fails."""
     for spelling in (text, re.sub("[ _]", "", text)) if pattern else ():
         if match := re.search(pattern, spelling, re.IGNORECASE):
             return match
@@ -340,12 +360,19 @@ def search(pattern: str, text: str) -> re.Match[str] | None:
 
 
 def recognise(
-    preamble: str, header: Sequence[str], part: str, metadata: str, version: int = 2
+    preamble: str,
+    header: Sequence[str],
+    part: str,
+    metadata: str,
+    version: int = compat.DATA_VERSION,
 ) -> App:
-    joined = "|".join(header)[:20_000]
+    """The first app that matches a table. `part` is the name of its file or sheet."""
+    joined = "|".join(header)[:_MAX_HEADER_CHARACTERS]
     context = f"{metadata}\npart={part}\n{joined}"
     for app in APPS:
-        signed = search(app.signature, joined) or search(app.signature, f"{preamble}\n{joined}")
-        if signed and app.since <= version and (not app.context or search(app.context, context)):
+        if app.switch and not app.switch(version):
+            continue
+        matches = search(app.signature, joined) or search(app.signature, f"{preamble}\n{joined}")
+        if matches and (not app.context or search(app.context, context)):
             return app
     return PLAIN

@@ -1,4 +1,7 @@
-"""The files in a folder, zip or tar, read in place. No member's name becomes a path on disk."""
+"""Lists and opens the files in a folder, zip or tar.
+
+Archives are read in place and never unpacked, so a member's name never becomes a path on disk.
+"""
 
 import contextlib
 import functools
@@ -18,8 +21,8 @@ from harjax.errors import HarjaxError
 from harjax.storage import check_size
 
 ARCHIVE_SUFFIXES = (".zip", ".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tar.xz")
-MAX_MEMBERS = 200_000
-_DAMAGE = (
+MAX_MEMBERS = 200_000  # Bounds the time that going through an archive can take.
+_CORRUPTION_ERRORS = (
     zipfile.BadZipFile,
     tarfile.TarError,
     zlib.error,
@@ -31,6 +34,8 @@ _DAMAGE = (
 
 
 class Member(NamedTuple):
+    """A file on disk or in an archive. `name` is its relative path, and `size` is in bytes."""
+
     name: str
     size: int
     open: Callable[[], IO[bytes]]
@@ -45,7 +50,7 @@ def is_archive(path: Path) -> bool:
 
 
 def is_litter(name: str) -> bool:
-    """Hidden files, and what macOS, Windows and Excel leave beside real ones."""
+    """Whether a file is hidden, or is one that macOS, Windows or Excel leaves behind."""
     parts = [part for part in name.split("/") if part not in (".", "..")]
     return any(
         part.startswith((".", "~$")) or part in ("__MACOSX", "Thumbs.db", "desktop.ini")
@@ -58,6 +63,7 @@ def file_member(path: Path, name: str) -> Member:
 
 
 def folder_members(folder: Path, depth: int = 8) -> list[Member]:
+    """The files down to `depth` levels of subfolders. The limit also ends a loop of links."""
     found = []
     for parent, folders, files in os.walk(folder, followlinks=True):
         relative = Path(parent).relative_to(folder)
@@ -72,31 +78,31 @@ def folder_members(folder: Path, depth: int = 8) -> list[Member]:
 
 @contextlib.contextmanager
 def open_members(path: Path, nested: str | None = None) -> Iterator[list[Member]]:
-    """Lists `path`. A zip inside it whose name matches `nested` is listed in its place."""
+    """Lists a folder or an archive. An inner archive matching `nested` is listed in its place."""
     if path.is_dir():
         yield folder_members(path)
         return
     try:
         with contextlib.ExitStack() as stack:
             members = []
-            for member in _listing(stack.enter_context(path.open("rb")), str(path), stack):
+            for member in _list_archive(stack.enter_context(path.open("rb")), str(path), stack):
                 if nested and re.search(nested, member.name, re.IGNORECASE):
                     # A zip needs seeking, which is slow inside a compressed member.
                     copy = stack.enter_context(tempfile.TemporaryFile())
                     with member.open() as stream:
                         shutil.copyfileobj(stream, copy)
-                    members += _listing(copy, f"{member.name} in {path}", stack)
+                    members += _list_archive(copy, f"{member.name} in {path}", stack)
                 else:
                     members.append(member)
             yield members
-    except _DAMAGE as error:
+    except _CORRUPTION_ERRORS as error:
         raise HarjaxError(
             f"{path} is cut off, damaged or not an archive ({str(error).splitlines()[0]}). "
             "Download or export it again."
         ) from None
 
 
-def _listing(stream: IO[bytes], what: str, stack: contextlib.ExitStack) -> list[Member]:
+def _list_archive(stream: IO[bytes], what: str, stack: contextlib.ExitStack) -> list[Member]:
     stream.seek(0)
     is_zip = stream.read(2) == b"PK"
     stream.seek(0)
@@ -104,7 +110,7 @@ def _listing(stream: IO[bytes], what: str, stack: contextlib.ExitStack) -> list[
     if is_zip:
         archive = stack.enter_context(zipfile.ZipFile(stream))
         for entry in archive.infolist():
-            if entry.flag_bits & 1:
+            if entry.flag_bits & 1:  # Encrypted.
                 raise HarjaxError(f"{what} has a password. Unpack it, and give the folder.")
             if not entry.is_dir():
                 opener = functools.partial(archive.open, entry)

@@ -1,4 +1,4 @@
-"""Cells that hold more than a number: a whole vector, or a stamp with a decimal comma."""
+"""Cells that hold more than a number: a whole vector, or a timestamp with a decimal comma."""
 
 import datetime
 import io
@@ -40,7 +40,7 @@ def table(form, separator=",", header="time,acceleration,gyro", times=TIMES, mar
         '"{} {} {}"',
     ],
 )
-def test_a_vector_in_a_cell(read, form, separator):
+def test_vector_cells_are_read_in_each_notation(read, form, separator):
     assert_right(read(table(form, separator)))
 
 
@@ -61,7 +61,7 @@ def test_vectors_beside_decimal_commas(read, form, mark):
         ("", {"columns": "time,ax,ay,az,gx,gy,gz"}),
     ],
 )
-def test_the_names_of_vectors(read, header, options):
+def test_vector_columns_are_named_by_header_or_flag(read, header, options):
     assert_right(read(table("({}, {}, {})", header=header), **options))
 
 
@@ -75,7 +75,7 @@ def test_a_first_row_of_vectors_with_no_time_is_not_the_header(read):
     np.testing.assert_allclose(recording.sensors["acc"].values, ACC[1:], atol=1e-4)
 
 
-def test_vectors_in_a_long_table(read):
+def test_vectors_in_a_long_format_table(read):
     names = np.tile(["accelerometer", "gyroscope"], 100)
     both = printed("[{}, {}, {}]", VALUES.reshape(-1, 3))
     assert_right(read(text("time,sensor,values", TIMES.repeat(2), names, both)))
@@ -91,7 +91,7 @@ def test_vectors_in_frames_sheets_and_json(read):
 
 
 @pytest.mark.parametrize("cell", ["[1 2]", "[1 2 3 4]", "5"])
-def test_a_cell_that_is_no_vector_is_reported(read, cell):
+def test_a_cell_that_is_not_a_vector_is_reported(read, cell):
     cells = printed("[{} {} {}]", ACC)
     cells[40], cells[50] = cell, ""
     content = text("time,acc", TIMES, cells)
@@ -113,7 +113,7 @@ def test_a_cell_that_is_no_vector_is_reported(read, cell):
         ("%Y%m%dT%H%M%S,%f+0100[Europe/Paris]", 1),
     ],
 )
-def test_a_decimal_comma_before_a_zone(read, layout, hours, separator):
+def test_a_decimal_comma_before_a_time_zone(read, layout, hours, separator):
     header = separator.join(["time", "acc_x", "acc_y", "acc_z"])
     recording = read(text(header, stamps(layout), ACC, separator=separator).replace(".", ","))
     assert_right(recording, ["acc"])
@@ -121,7 +121,7 @@ def test_a_decimal_comma_before_a_zone(read, layout, hours, separator):
     assert recording.start_time == datetime.datetime(2024, 1, 1, 23, 59, 59, tzinfo=zone)
 
 
-def test_a_zero_byte_in_a_cell_is_named(read):
+def test_a_zero_byte_in_a_cell_is_reported_with_its_line(read):
     labels = ["walk"] * 40 + ["wa\0lk"] + ["walk"] * 59
     with pytest.raises(HarjaxError, match="line 42, has a zero byte"):
         read(text("time,ax,ay,az,label", TIMES, ACC, labels))

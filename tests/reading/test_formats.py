@@ -1,4 +1,4 @@
-"""Containers and layouts beyond a plain table, and files that are damaged or foreign."""
+"""File formats and layouts other than a plain table, and damaged or unsupported files."""
 
 import bz2
 import gzip
@@ -15,7 +15,7 @@ import scipy.io
 from toys import motion, zipped
 from written import ACC, CLEAN, GYRO, LINES, NAMES, TIMES, VALUES, G, assert_right, stamps, text
 
-from harjax import HarjaxError, read_recording
+from harjax import HarjaxError, notes, read_recording
 from harjax.reading.archives import file_member
 from harjax.reading.opening.formats import read_tables
 from harjax.reading.options import ReadOptions
@@ -23,7 +23,7 @@ from harjax.reading.raw_recording import finish, read_raw_table
 
 COUNTS = (motion(1, np.arange(1200) / 100)[:, :3] / G * 256).round().astype(int)
 FRAME = pd.DataFrame(np.c_[TIMES, VALUES], columns=["time", *NAMES.split(",")])
-BOTH = np.stack([ACC, GYRO], axis=1).reshape(-1, 3)
+INTERLEAVED = np.stack([ACC, GYRO], axis=1).reshape(-1, 3)
 
 
 def xyz(rows):
@@ -45,7 +45,7 @@ def cbor(item):
     return bytes([item]) if isinstance(item, int) else b"\xfb" + struct.pack(">d", item)
 
 
-SAMPLE = {
+EDGE_IMPULSE_SAMPLE = {
     "interval_ms": 20,
     "sensors": [{"name": name, "units": "N/A"} for name in NAMES.split(",")],
     "values": VALUES.tolist(),
@@ -58,7 +58,7 @@ PACKETS = [
     }
     for at in range(0, 100, 4)
 ]
-SHAPES = {
+FORMATS = {
     "a.csv.gz": gzip.compress(CLEAN.encode()),
     "a.csv.bz2": bz2.compress(CLEAN.encode()),
     "a.xz": lzma.compress(CLEAN.encode()),
@@ -84,12 +84,15 @@ SHAPES = {
             "payload": [
                 {"name": n, "time": t, "values": r}
                 for n, t, r in zip(
-                    ["accelerometer", "gyroscope"] * 100, TIMES.repeat(2), xyz(BOTH), strict=True
+                    ["accelerometer", "gyroscope"] * 100,
+                    TIMES.repeat(2),
+                    xyz(INTERLEAVED),
+                    strict=True,
                 )
             ]
         }
     ),
-    "sample.cbor": cbor({"protected": {"ver": "v1"}, "payload": SAMPLE}),
+    "sample.cbor": cbor({"protected": {"ver": "v1"}, "payload": EDGE_IMPULSE_SAMPLE}),
     "plain.mat": matlab(Acc=ACC, Gyr=GYRO, Fs=50),
     "struct.mat": matlab(imu={"t": TIMES, "acc": ACC.T, "gyro": GYRO.T}),
     "three_rows.csv": text(
@@ -121,7 +124,7 @@ SHAPES = {
     ),
     "semicolon_ends.txt": CLEAN.replace("\n", ";\n"),
     "event.csv": "\n".join([LINES[0] + ",note", LINES[1], "0.0,,,,,,,/blink", *LINES[2:]]),
-    "typed_rows.csv": text("time,type,x,y,z", TIMES.repeat(2), ["ACC", "GYR"] * 100, BOTH),
+    "typed_rows.csv": text("time,type,x,y,z", TIMES.repeat(2), ["ACC", "GYR"] * 100, INTERLEAVED),
 }
 GENEACTIV = (
     "Device Type,GENEActiv\nNotes," + "\0" * 90 + "\nResolution,0.0039,0.0039,0.0039,1,1,1\n\n"
@@ -134,12 +137,12 @@ WEARABLES = {
 }
 
 
-@pytest.mark.parametrize("name", SHAPES)
-def test_each_shape_gives_the_same_recording(name, read):
-    assert_right(read(SHAPES[name], name))
+@pytest.mark.parametrize("name", FORMATS)
+def test_each_format_gives_the_same_recording(name, read):
+    assert_right(read(FORMATS[name], name))
 
 
-def test_a_data_frame_is_read_and_left_as_it_was():
+def test_a_data_frame_is_read_without_being_modified():
     times = pd.to_datetime(stamps("%Y-%m-%d %H:%M:%S.%f")).tz_localize("Asia/Tokyo")
     for frame in (FRAME, FRAME.set_index("time"), FRAME.drop(columns="time").set_index(times)):
         before = frame.copy()
@@ -150,7 +153,7 @@ def test_a_data_frame_is_read_and_left_as_it_was():
     assert_right(read_recording(pd.DataFrame(VALUES), columns=NAMES, rate=50))
 
 
-def test_the_text_of_geneactiv_and_empatica(read):
+def test_geneactiv_and_empatica_csv_exports(read):
     content = GENEACTIV + text("", stamps("%Y-%m-%d %H:%M:%S:%f"), ACC / G, np.zeros((100, 3)))
     assert_right(read(content), ["acc"])
     recording = read(text("", np.vstack([[devices.START] * 3, [50] * 3, ACC / G * 64])), "ACC.csv")
@@ -159,7 +162,7 @@ def test_the_text_of_geneactiv_and_empatica(read):
 
 
 @pytest.mark.parametrize("name", WEARABLES)
-def test_research_wearables(name, read):
+def test_binary_files_of_research_wearables(name, read):
     recording = read(WEARABLES[name], name)
     np.testing.assert_allclose(recording.sensors["acc"].values, COUNTS / 256 * G, atol=1e-4)
     np.testing.assert_allclose(recording.sensors["acc"].times, np.arange(1200) / 100, atol=1e-4)
@@ -184,16 +187,44 @@ def test_an_actigraphs_sleep_and_damage_are_gaps(read):
     assert "Skipped 1 damaged blocks." in recording.notes
 
 
-def test_rows_that_code_their_sensor_are_asked_about(read):
+@pytest.mark.parametrize(
+    "content, expected",
+    [
+        (CLEAN + "# End of log\n", "Skipped 1 rows of text among the data."),
+        (CLEAN + "2.0,1\n", "Skipped 1 damaged rows."),
+        (CLEAN + "2.0,1,1,1,oops,1,1\n", "Skipped 1 cells that hold no number."),
+        (
+            FORMATS["monitor.txt"] + "X: 1, Y: 2, Z: 3\n",
+            "Skipped 1 lines that are cut off or unlike the others.",
+        ),
+        (
+            text("time,ax,ay,az,gx,gy", TIMES, VALUES[:, :5]),
+            "Left out gyro: it has no column for z.",
+        ),
+        (
+            text("time,ax,ay,az,gyro a,gyro b,gyro c", TIMES, VALUES),
+            "Left out gyro a, gyro b, gyro c: they name no axes (--columns).",
+        ),
+    ],
+    ids=["text", "rows", "cells", "lines", "missing axis", "unnamed axes"],
+)
+def test_notes_on_unused_data_have_the_kind_left_out(read, content, expected):
+    found = read(content, skip_bad_rows=True).notes
+    assert [note for note in found if notes.kind_of(note) is notes.Kind.LEFT_OUT] == [expected]
+
+
+def test_numeric_sensor_codes_need_the_rows_flag(read):
     for title in ("Sensor Type", "ch"):
-        content = text(f"time;x;y;z;{title}", TIMES.repeat(2), BOTH, [0, 1] * 100, separator=";")
+        content = text(
+            f"time;x;y;z;{title}", TIMES.repeat(2), INTERLEAVED, [0, 1] * 100, separator=";"
+        )
         with pytest.raises(HarjaxError, match=f"--rows='?{title}=0"):
             read(content)
         assert_right(read(content, rows=f"{title}=0"), ["acc"])
         assert_right(read(content, rows=f"{title}=0:acc,1:gyro"))
 
 
-def test_rows_that_name_their_device_become_positions(read):
+def test_a_device_column_gives_body_positions(read):
     values = np.stack([ACC, -ACC], axis=1).reshape(-1, 3)
     content = text("time,device,ax,ay,az", TIMES.repeat(2), ["wrist", "ankle"] * 100, values)
     sensors = read(content).sensors
@@ -210,10 +241,10 @@ def test_each_case_of_a_ts_file_is_a_recording(tmp_path):
     )
     options = ReadOptions(rate=50, columns="acc_x,acc_y,acc_z")
     (table,) = read_tables(file_member(path, path.name), str(path), options)
-    drafts = read_raw_table(table, options, {"label": 3, "case": 4}, ["case"])
-    assert (table.window, [draft.texts["label"][0] for draft in drafts]) == (50, ["up", "down"])
+    raw_cases = read_raw_table(table, options, {"label": 3, "case": 4}, ["case"])
+    assert (table.window, [case.texts["label"][0] for case in raw_cases]) == (50, ["up", "down"])
     np.testing.assert_allclose(
-        finish(drafts, options)[1].sensors["acc"].values, ACC[50:], atol=1e-5
+        finish(raw_cases, options)[1].sensors["acc"].values, ACC[50:], atol=1e-5
     )
 
 
@@ -228,13 +259,13 @@ def test_each_case_of_a_ts_file_is_a_recording(tmp_path):
     ],
     ids=range(5),
 )
-def test_another_format_is_named_and_not_called_corrupt(name, content, what, read):
+def test_an_unsupported_format_is_named_and_not_called_corrupt(name, content, what, read):
     with pytest.raises(HarjaxError, match=what) as refusal:
         read(content, name)
     assert "corrupt" not in str(refusal.value)
 
 
-def test_a_compressed_file_is_bounded(read, monkeypatch):
+def test_decompression_stops_at_the_size_limit(read, monkeypatch):
     monkeypatch.setenv("HARJAX_MAX_GB", "0.002")
     with pytest.raises(HarjaxError, match="HARJAX_MAX_GB"):
         read(gzip.compress(b"[{" + b" " * 5_000_000), "a.json.gz")
@@ -246,15 +277,14 @@ def mutated(content, rng):
     for place in rng.integers(len(content), size=rng.integers(1, 6)):
         flipped[place] ^= 1 << int(rng.integers(8))
     repeated = content[:at] + content[at : at + size] * int(rng.integers(2, 50)) + content[at:]
-    return [content[:at], bytes(flipped), repeated, content[:at] + content[at + size :]][
-        rng.integers(4)
-    ]
+    truncated, shortened = content[:at], content[:at] + content[at + size :]
+    return [truncated, bytes(flipped), repeated, shortened][rng.integers(4)]
 
 
-@pytest.mark.parametrize("name", sorted(set(SHAPES | WEARABLES) - {"one_line.json"}))
+@pytest.mark.parametrize("name", sorted(set(FORMATS | WEARABLES) - {"one_line.json"}))
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-def test_a_mutated_file_gives_a_result_or_one_line(name, read):
-    content = (SHAPES | WEARABLES)[name]
+def test_a_mutated_file_gives_a_result_or_a_one_line_error(name, read):
+    content = (FORMATS | WEARABLES)[name]
     rng = np.random.default_rng(list(name.encode()))
     for _ in range(4):
         try:

@@ -1,4 +1,4 @@
-"""A file under gzip, bzip2 or xz, unpacked as it is read."""
+"""Decompresses a gzip, bzip2 or xz file as it is read."""
 
 import bz2
 import gzip
@@ -21,17 +21,17 @@ _OPENERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
 }
 
 
-class _Unpacking(io.RawIOBase):
+class _DecompressedStream(io.RawIOBase):
     def __init__(self, member: Member, opener: Callable[[IO[bytes]], Any], where: str) -> None:
-        self._packed, self._where = member.open(), where
-        self._stream = opener(self._packed)
+        self._compressed, self._where = member.open(), where
+        self._stream = opener(self._compressed)
 
     def readable(self) -> bool:
         return True
 
     def tell(self) -> int:
-        """The place in the packed file, since that is the one whose size is known."""
-        return self._packed.tell()
+        """The position in the compressed file, since only its size is known for progress."""
+        return self._compressed.tell()
 
     def readinto(self, buffer: Any) -> int:
         try:
@@ -49,20 +49,18 @@ class _Unpacking(io.RawIOBase):
         return bytes(content)
 
     def close(self) -> None:
-        self._packed.close()
+        self._compressed.close()
         super().close()
 
 
-def unpacked(member: Member, where: str) -> Member:
-    """`member` itself, if it is not compressed."""
+def decompressed(member: Member, where: str) -> Member:
+    """The file's decompressed content. A file that is not compressed is read as it is."""
     with member.open() as stream:
         magic = stream.read(6)
     name = re.sub(r"(?i)\.(gz|bz2|xz)$", "", member.name)
-    for mark, opener in _OPENERS.items():
-        if magic.startswith(mark):
-            return Member(
-                name,
-                member.size,
-                lambda: io.BufferedReader(_Unpacking(member, opener, where)),  # noqa: B023
-            )
-    return member._replace(name=name)
+    opener = next((opener for start, opener in _OPENERS.items() if magic.startswith(start)), None)
+    if opener is None:
+        return member._replace(name=name)
+    return Member(
+        name, member.size, lambda: io.BufferedReader(_DecompressedStream(member, opener, where))
+    )

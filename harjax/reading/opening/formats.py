@@ -1,7 +1,9 @@
-"""The tables in a file. Its content decides the format, since apps and people misname files."""
+"""Detects a file's format and calls its reader.
+
+The content decides the format, since apps and people misname files.
+"""
 
 import csv
-import io
 import re
 import zipfile
 from pathlib import PurePosixPath
@@ -10,24 +12,43 @@ import pandas as pd
 
 from harjax.errors import HarjaxError
 from harjax.reading.archives import Member
-from harjax.reading.opening import compression, gt3x, nested, serial, series, sheets, wearables
-from harjax.reading.opening.damage import parsing
+from harjax.reading.opening import (
+    aeon,
+    compression,
+    gt3x,
+    nested,
+    serial_monitor,
+    spreadsheets,
+    wearables,
+)
 from harjax.reading.opening.delimited import read_delimited
+from harjax.reading.opening.libraries import parsing, seekable
 from harjax.reading.opening.text import head_text, is_binary
 from harjax.reading.options import ReadOptions
 from harjax.reading.questions import OtherFormat
 from harjax.reading.table import cells, long
 from harjax.reading.table.table import Table, as_text
 
-_TEXT = (".csv", ".tsv", ".txt", ".log", ".json", ".jsonl", ".ndjson", ".ts")
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".log", ".json", ".jsonl", ".ndjson", ".ts")
+# The files that are opened in a folder or an archive. A file given by name may have any suffix.
 SUFFIXES = (
-    *_TEXT,
+    *_TEXT_SUFFIXES,
     *(".dat", ".cbor", ".xls", ".xlsx", ".xlsm", ".ods", ".parquet", ".pq", ".mat", ".npy"),
     *(".cwa", ".bin", ".gt3x", *compression.SUFFIXES),
 )
+_MAGIC_BYTES = 512  # The start of a file, which the patterns below are matched against.
+# A pattern for how a file starts, and its reader.
+_BINARY_READERS = (
+    (rb"PAR1", spreadsheets.read_parquet),
+    (rb"MATLAB \d", nested.read_matlab),
+    (rb"\x93NUMPY", nested.read_npy),
+    (rb"MD\xfc\x03", wearables.read_axivity),
+    (rb"Device Identity", wearables.read_geneactiv),
+    (rb"[\xa1-\xb7\xbf][\x61-\x77][a-z_]{4}", nested.read_cbor),  # A map with a text key.
+)
 _EXPORT, _UNPACK = "Export its samples as CSV", "Unpack it, and give the folder"
-# By how they start.
-_OTHER_FORMATS = (
+# Formats that harjax does not read: how a file starts, what it is, and what the user can do.
+_UNSUPPORTED_FORMATS = (
     (rb"\x89HDF", "an HDF5 file", _EXPORT),
     (rb"CDF[\1\2]", "a NetCDF file", _EXPORT),
     (rb"SQLite format", "an SQLite database (as ActiGraph's .agd of counts is)", _EXPORT),
@@ -54,84 +75,79 @@ _OTHER_FORMATS = (
 )
 
 
-def _other_format(where: str, what: str, remedy: str) -> OtherFormat:
+def _unsupported(where: str, what: str, remedy: str) -> OtherFormat:
     return OtherFormat(f"{where} is {what}, which harjax does not read. {remedy}.")
 
 
 def read_tables(member: Member, where: str, options: ReadOptions) -> list[Table]:
-    """A long table, whose rows name their sensor or device, comes as a table for each."""
-    tables = _as_stored(compression.unpacked(member, where), where, options)
+    """The tables in a file. A long-format table gives one table for each sensor or device."""
+    tables = _read_any_format(compression.decompressed(member, where), where, options)
     return [part for table in tables for part in long.split(table, options)]
 
 
-def _as_stored(member: Member, where: str, options: ReadOptions) -> list[Table]:
+def _read_any_format(member: Member, where: str, options: ReadOptions) -> list[Table]:
     name = PurePosixPath(member.name).stem
     with member.open() as stream:
-        magic = stream.read(512)
+        magic = stream.read(_MAGIC_BYTES)
     if magic.startswith(b"PK"):
-        return _zipped(member, where, name, options)
-    if magic.startswith(b"\xd0\xcf\x11\xe0"):
-        return sheets.read_spreadsheet(member, where, name, options)
-    if magic.startswith(b"PAR1"):
-        return sheets.read_parquet(member, where, name)
-    if re.match(rb"MATLAB \d", magic):
-        return nested.read_matlab(member, where, name)
-    if magic.startswith(b"\x93NUMPY"):
-        return nested.read_array(member, where, name)
-    if magic.startswith(b"MD\xfc\x03"):
-        return wearables.read_axivity(member, where, name)
-    if magic.startswith(b"Device Identity"):
-        return wearables.read_geneactiv(member, where, name)
-    if re.match(rb"[\xa1-\xb7\xbf][\x61-\x77][a-z_]{4}", magic):
-        return nested.read_cbor(member, where, name)
-    for pattern, what, remedy in _OTHER_FORMATS:
+        return _read_zip_based(member, where, name, options)
+    if magic.startswith(b"\xd0\xcf\x11\xe0"):  # Excel's older .xls.
+        return spreadsheets.read_spreadsheet(member, where, name, options)
+    for pattern, reader in _BINARY_READERS:
         if re.match(pattern, magic, re.DOTALL):
-            raise _other_format(where, what, remedy)
+            return reader(member, where, name)
+    for pattern, what, remedy in _UNSUPPORTED_FORMATS:
+        if re.match(pattern, magic, re.DOTALL):
+            raise _unsupported(where, what, remedy)
+    return _read_text(member, where, name, options)
+
+
+def _read_text(member: Member, where: str, name: str, options: ReadOptions) -> list[Table]:
     head, encoding = head_text(member, options)
     if is_binary(head):
-        if member.name.lower().endswith((*_TEXT, ".cwa", ".gt3x", ".xlsx", ".parquet")):
+        if member.name.lower().endswith((*_TEXT_SUFFIXES, ".cwa", ".gt3x", ".xlsx", ".parquet")):
             raise HarjaxError(
                 f"{where} is not what its name says, and may be corrupt. Export it again."
             )
-        raise _other_format(where, "in a binary format", _EXPORT)
+        raise _unsupported(where, "in a binary format", _EXPORT)
     if re.match(r"\s*(\{|\[\s*([{\[\]]))", head):
         return nested.read_json(member, encoding, where, name)
     if re.match(r"(?i)(\s*[#%].*\n)*\s*@problemname", head):
-        return series.read_cases(member, encoding, where, name)
-    if serial.has_names(head):
-        return serial.read_named(member, encoding, where, name)
-    if serial.has_stamps(head):
-        member = serial.with_stamps_as_cells(member, head, encoding, where)
+        return aeon.read_ts(member, encoding, where, name)
+    if serial_monitor.has_named_values(head):
+        return serial_monitor.read_named_values(member, encoding, where, name)
+    if serial_monitor.has_timestamps(head):
+        member = serial_monitor.with_time_column(member, head, encoding, where)
         head, encoding = head_text(member, ReadOptions())
-    table = read_delimited(member, head, encoding, where, name, options)
-    return [table] if table else []
+    return read_delimited(member, head, encoding, where, name, options)
 
 
-def _zipped(member: Member, where: str, name: str, options: ReadOptions) -> list[Table]:
+def _read_zip_based(member: Member, where: str, name: str, options: ReadOptions) -> list[Table]:
+    """Reads a format that is a zip inside: .gt3x, .xlsx or .ods."""
     with parsing(where, "a zip"), member.open() as stream:
-        inside = zipfile.ZipFile(stream if stream.seekable() else io.BytesIO(stream.read()))
-        names = inside.namelist()
+        names = zipfile.ZipFile(seekable(stream)).namelist()
     if "info.txt" in names and {"log.bin", "activity.bin"} & set(names):
         return gt3x.read_gt3x(member, where, name)
     if names and all(entry.endswith(".npy") for entry in names):
         raise OtherFormat(f"{where} holds NumPy arrays. If they are windows, give it as --dataset.")
     if not {"[Content_Types].xml", "content.xml"} & set(names):
         raise OtherFormat(f"{where} is a zip under another name. Rename it to end in .zip.")
-    return sheets.read_spreadsheet(member, where, name, options)
+    return spreadsheets.read_spreadsheet(member, where, name, options)
 
 
 def text_rows(member: Member, where: str, options: ReadOptions) -> pd.DataFrame:
-    """A small table of text with its header in the first row, such as a manifest."""
+    """Reads a small table, such as a manifest, as text. The first row is the header."""
     if member.name.lower().endswith((".xls", ".xlsx", ".ods")):
-        rows = as_text(next(iter(sheets.read_sheets(member, where).values())))
+        rows = as_text(next(iter(spreadsheets.read_sheets(member, where).values())))
     else:
         encoding = head_text(member, options)[1]
         with parsing(where, "a table"):
             lines = member.read().decode(encoding, "replace").lstrip("\ufeff").splitlines(True)
-            delimiter = max(",;\t|", key="\n".join(lines[:1] + lines[:20]).count)
+            sample = "\n".join(lines[:1] + lines[:20])  # The header counts twice.
+            delimiter = max(",;\t|", key=sample.count)
             rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
     rows = [[cells.as_name(cell) for cell in row] for row in rows]
-    rows = [row for row in rows if sum(map(bool, row)) > 1]
+    rows = [row for row in rows if sum(map(bool, row)) > 1]  # Drops titles and blank rows.
     if not rows:
         return pd.DataFrame()
     width = len(rows[0])

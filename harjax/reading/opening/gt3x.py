@@ -1,11 +1,10 @@
-"""ActiGraph's .gt3x, by the formats that ActiGraph publishes at github.com/actigraph.
+"""Reads ActiGraph's .gt3x, following the formats published at github.com/actigraph.
 
-It is a zip of info.txt and either log.bin (GT3X-File-Format), in records of a second each, or the
-older activity.bin (NHANES-GT3X-File-Format). Idle sleep stores no records, and so is a gap.
+A file is a zip of info.txt and either log.bin (GT3X-File-Format), with one record a second, or the
+older activity.bin (NHANES-GT3X-File-Format). Idle sleep stores no records, so it becomes a gap.
 """
 
 import dataclasses
-import io
 import re
 import struct
 import zipfile
@@ -16,16 +15,21 @@ import numpy as np
 import pandas as pd
 
 from harjax.reading.archives import Member
-from harjax.reading.opening.damage import parsing
+from harjax.reading.opening.libraries import parsing, seekable
 from harjax.reading.table.table import Decoded, Table
 
 BLOCK_BYTES = 9 << 17  # Two packed samples take nine bytes.
-_SEPARATOR, _HEADER = b"\x1e", struct.Struct("<BBIH")
+_FORMAT_NAME = "an ActiGraph file"
+_MAX_INFO_BYTES = 1 << 16  # A real info.txt has a few hundred.
+_MAX_RATE_HZ = 10_000  # Far above any ActiGraph's, so a higher rate means a damaged file.
+_SEPARATOR, _HEADER = b"\x1e", struct.Struct("<BBIH")  # Separator, type, second, payload size.
+# Record types. Acceleration comes as packed 12-bit values or as 16-bit ones.
 _PACKED, _PARAMETERS, _SCHEMA, _SENSOR_DATA, _SHORTS = 0, 21, 24, 25, 26
-_ACCEL_SCALE = (0, 55)
-_TICKS_AT_1970 = 621_355_968_000_000_000
+_ACCEL_SCALE = (0, 55)  # The address of the parameter that gives counts per g.
+_TICKS_AT_1970 = 621_355_968_000_000_000  # .NET's ticks of 100 ns.
 _ACC = [f"acc_{axis} (g)" for axis in "xyz"]
 _GYRO = [f"gyro_{axis} (deg/s)" for axis in "xyz"]
+_Record = tuple[int, int, bytes]  # Type, second and payload.
 
 
 def _unpack(payload: bytes) -> np.ndarray:
@@ -38,14 +42,14 @@ def _unpack(payload: bytes) -> np.ndarray:
 
 
 def _float(code: bytes) -> float:
-    """Three bytes of fraction, and one of exponent."""
+    """Decodes ActiGraph's float: three bytes of fraction and one of exponent."""
     fraction, exponent = (int.from_bytes(b, "little", signed=True) for b in (code[:3], code[3:4]))
     return fraction / 2**23 * 2.0**exponent
 
 
-def _records(stream: IO[bytes]) -> Iterator[tuple[list[tuple[int, int, bytes]], int]]:
-    """A block's sound records (type, second, payload), and the count of damaged places."""
-    rest, lost = b"", False
+def _records(stream: IO[bytes]) -> Iterator[tuple[list[_Record], int]]:
+    """Yields each block's valid records, and its number of damaged stretches."""
+    rest, resyncing = b"", False
     while True:
         more = stream.read(BLOCK_BYTES)
         data, at, damaged, records = rest + more, 0, 0, []
@@ -55,13 +59,14 @@ def _records(stream: IO[bytes]) -> Iterator[tuple[list[tuple[int, int, bytes]], 
             end = at + _HEADER.size + size + 1
             if end > len(data) and more:
                 break
-            # A checksum of one byte passes by chance, so the next record must follow as well.
-            sound = end <= len(data) and parity[at] ^ parity[end] == 0xFF
-            if sound and (not lost or data[end : end + 1] in (_SEPARATOR, b"")):
+            # A one-byte checksum can pass by chance, so after damage a record must follow too.
+            valid = end <= len(data) and parity[at] ^ parity[end] == 0xFF
+            if valid and (not resyncing or data[end : end + 1] in (_SEPARATOR, b"")):
                 records.append((kind, second, data[at + _HEADER.size : end - 1]))
-                at, lost = end, False
+                at, resyncing = end, False
             else:
-                at, damaged, lost = at + 1, damaged + (not lost), True
+                damaged += not resyncing
+                at, resyncing = at + 1, True
         rest = data[at:] if at >= 0 else b""
         yield records, damaged
         if not more:
@@ -69,46 +74,49 @@ def _records(stream: IO[bytes]) -> Iterator[tuple[list[tuple[int, int, bytes]], 
 
 
 @dataclasses.dataclass
-class _Log:
-    """Decodes records. The gyroscope of a GT9X is in records whose layout a schema gives."""
+class _LogDecoder:
+    """Decodes log.bin. A GT9X's gyroscope is in records whose layout a schema record gives."""
 
     rate: float
     scale: float
-    turned: bool  # Firmware 1.6.0 of the wGT3X-BT turned its axes by a right angle.
+    rotated: bool  # Firmware 1.6.0 of the wGT3X-BT rotated its axes by a right angle.
     layout: np.dtype | None = None
     gyro_scales: dict[str, float] = dataclasses.field(default_factory=dict)
 
-    def frame(self, records: list[tuple[int, int, bytes]]) -> pd.DataFrame:
+    def frame(self, records: list[_Record]) -> pd.DataFrame:
         acc, gyro = [], []
         for kind, second, payload in records:
             if kind == _PARAMETERS:
-                for at in range(0, len(payload) - 7, 8):
-                    if struct.unpack_from("<HH", payload, at) == _ACCEL_SCALE:
-                        self.scale = _float(payload[at + 4 : at + 8]) or self.scale
+                self._read_scale(payload)
             elif kind == _SCHEMA:
                 self._read_schema(payload)
             elif kind == _PACKED and len(payload) > 4:
                 acc.append((second, _unpack(payload)))
             elif kind == _SHORTS and len(payload) > 5:
-                acc.append(
-                    (second, np.frombuffer(payload, "<i2", len(payload) // 6 * 3).reshape(-1, 3))
-                )
+                values = np.frombuffer(payload, "<i2", len(payload) // 6 * 3)
+                acc.append((second, values.reshape(-1, 3)))
             elif kind == _SENSOR_DATA and self.layout and len(payload) >= 2 + self.layout.itemsize:
-                rows = np.frombuffer(
-                    payload, self.layout, (len(payload) - 2) // self.layout.itemsize, 2
-                )
-                gyro.append(
-                    (second, np.stack([rows[f] / s for f, s in self.gyro_scales.items()], 1))
-                )
-        frame = _stamped(acc, _ACC, self.rate)
+                gyro.append((second, self._gyroscope(payload, self.layout)))
+        frame = _with_times(acc, _ACC, self.rate)
         frame[_ACC] = frame[_ACC] / np.float32(self.scale)
-        if self.turned:
+        if self.rotated:
             frame[_ACC[0]], frame[_ACC[1]] = frame[_ACC[1]].copy(), -frame[_ACC[0]]
         if self.layout:
-            frame = pd.concat([frame, _stamped(gyro, _GYRO, 0)], ignore_index=True)
+            frame = pd.concat([frame, _with_times(gyro, _GYRO, 0)], ignore_index=True)
         return frame
 
+    def _gyroscope(self, payload: bytes, layout: np.dtype) -> np.ndarray:
+        rows = np.frombuffer(payload, layout, count=(len(payload) - 2) // layout.itemsize, offset=2)
+        return np.stack([rows[field] / scale for field, scale in self.gyro_scales.items()], axis=1)
+
+    def _read_scale(self, payload: bytes) -> None:
+        """Each parameter is four bytes of address and four of value."""
+        for at in range(0, len(payload) - 7, 8):
+            if struct.unpack_from("<HH", payload, at) == _ACCEL_SCALE:
+                self.scale = _float(payload[at + 4 : at + 8]) or self.scale
+
     def _read_schema(self, payload: bytes) -> None:
+        """After 6 bytes, each column takes 23: flags, offset, bits, a scale (4) and a name (16)."""
         fields, scales = [], {}
         for at in range(6, len(payload) - 22, 23):
             flags, bits = payload[at], payload[at + 2]
@@ -119,8 +127,10 @@ class _Log:
             self.layout, self.gyro_scales = np.dtype(fields), scales
 
 
-def _stamped(seconds: list[tuple[int, np.ndarray]], names: list[str], rate: float) -> pd.DataFrame:
-    """Rows with times. With no `rate`, each record's samples fill its second."""
+def _with_times(
+    seconds: list[tuple[int, np.ndarray]], names: list[str], rate: float
+) -> pd.DataFrame:
+    """A frame of (second, samples) records. At a `rate` of 0, samples spread over their second."""
     counts = np.array([len(values) for _, values in seconds], int)
     place = np.arange(counts.sum()) - (np.cumsum(counts) - counts).repeat(counts)
     starts = np.array([second for second, _ in seconds], np.int64).repeat(counts)
@@ -131,48 +141,53 @@ def _stamped(seconds: list[tuple[int, np.ndarray]], names: list[str], rate: floa
     )
 
 
-def _archive(stream: IO[bytes]) -> zipfile.ZipFile:
-    return zipfile.ZipFile(stream if stream.seekable() else io.BytesIO(stream.read()))
+def _decode_log(stream: IO[bytes], decoder: _LogDecoder) -> Iterator[tuple[pd.DataFrame, int]]:
+    for records, damaged in _records(stream):
+        yield decoder.frame(records), damaged
+
+
+def _decode_activity(
+    stream: IO[bytes], info: dict[str, str], rate: float, scale: float
+) -> Iterator[tuple[pd.DataFrame, int]]:
+    """activity.bin holds only packed samples, so times are counted from the start date."""
+    samples = 0
+    while packed := stream.read(BLOCK_BYTES):
+        frame = _with_times([(0, _unpack(packed) / scale)], _ACC, rate)
+        start_ns = (int(info["Start Date"]) - _TICKS_AT_1970) * 100
+        frame["time"] += pd.Timedelta(start_ns + round(samples * 1e9 / rate))
+        samples += len(frame)
+        yield frame, 0
 
 
 def read_gt3x(member: Member, where: str, name: str) -> list[Table]:
-    with parsing(where, "an ActiGraph file"), member.open() as stream:
-        with _archive(stream).open("info.txt") as text:
-            info = dict(
-                re.findall(
-                    r"(?m)^([^:\n]+): *(.*?)\s*$", text.read(1 << 16).decode("utf-8-sig", "replace")
-                )
-            )
+    with parsing(where, _FORMAT_NAME), member.open() as stream:
+        with zipfile.ZipFile(seekable(stream)).open("info.txt") as file:
+            text = file.read(_MAX_INFO_BYTES).decode("utf-8-sig", "replace")
+        info = dict(re.findall(r"(?m)^([^:\n]+): *(.*?)\s*$", text))
         serial, rate = info.get("Serial Number", ""), float(info["Sample Rate"].replace(",", "."))
-        usual = "341" if serial.startswith(("NEO", "CLE", "MRA")) else "256"
-        scale = float(info.get("Acceleration Scale", usual).replace(",", "."))
-        if not (1 <= rate <= 10_000 and scale > 0):
+        counts_per_g = "341" if serial.startswith(("NEO", "CLE", "MRA")) else "256"
+        scale = float(info.get("Acceleration Scale", counts_per_g).replace(",", "."))
+        if not (1 <= rate <= _MAX_RATE_HZ and scale > 0):
             raise ValueError("info.txt has no usable rate and scale")
+    rotated = serial.startswith("MOS") and info.get("Firmware") == "1.6.0"
 
     def decoded() -> Iterator[Decoded]:
-        log = _Log(rate, scale, serial.startswith("MOS") and info.get("Firmware") == "1.6.0")
         with member.open() as stream:
-            with parsing(where, "an ActiGraph file"):
-                archive = _archive(stream)
-                entry = archive.getinfo(
-                    "log.bin" if "log.bin" in archive.namelist() else "activity.bin"
-                )
+            with parsing(where, _FORMAT_NAME):
+                archive = zipfile.ZipFile(seekable(stream))
+                has_log = "log.bin" in archive.namelist()
+                entry = archive.getinfo("log.bin" if has_log else "activity.bin")
                 data = archive.open(entry)
-            blocks = _records(data)
-            samples = 0
+            if has_log:
+                blocks = _decode_log(data, _LogDecoder(rate, scale, rotated))
+            else:
+                blocks = _decode_activity(data, info, rate, scale)
             while True:
-                with parsing(where, "an ActiGraph file"):
-                    if entry.filename == "log.bin":
-                        if (block := next(blocks, None)) is None:
-                            return
-                        frame, damaged = log.frame(block[0]), block[1]
-                    elif packed := data.read(BLOCK_BYTES):
-                        frame, damaged = _stamped([(0, _unpack(packed) / scale)], _ACC, rate), 0
-                        start = (int(info["Start Date"]) - _TICKS_AT_1970) * 100
-                        frame["time"] += pd.Timedelta(start + round(samples * 1e9 / rate))
-                        samples += len(frame)
-                    else:
-                        return
+                with parsing(where, _FORMAT_NAME):  # Not around the yield: it hides warnings.
+                    block = next(blocks, None)
+                if block is None:
+                    return
+                frame, damaged = block
                 yield Decoded(frame, data.tell() / max(entry.file_size, 1), damaged)
 
     preamble = f"Created by ActiGraph, .gt3x\nTime Zone: {info.get('TimeZone', '')}"

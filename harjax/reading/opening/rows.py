@@ -1,4 +1,4 @@
-"""The rows of a table of text, a block at a time."""
+"""Reads the rows of delimited text a block at a time, so that memory stays bounded."""
 
 import csv
 import io
@@ -10,6 +10,7 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
+from harjax import notes
 from harjax.errors import HarjaxError
 from harjax.reading.archives import Member
 from harjax.reading.options import ReadOptions
@@ -17,21 +18,28 @@ from harjax.reading.table import cells
 from harjax.reading.table.table import Kinds, Table
 
 BLOCK_CHARACTERS = 1 << 22
-_CAREFUL_CHARACTERS = 1 << 16
-_MOST_BLANK_ROWS = 100_000
+# A block that pandas cannot parse is split down to this size, and then parsed line by line.
+_SLOW_BLOCK_CHARACTERS = 1 << 16
+_PEEK_CHARACTERS = 4096  # Enough to hold a few whole lines.
+_MAX_QUOTED_LINES = 20  # A quote that stays open for longer is a stray one.
+_MAX_BLANK_ROWS = 100_000  # Bounds the memory for their positions.
+_SPARE_TIME_BYTES = 16  # Later timestamps may be longer than the first ones.
 _NEWLINE = ord("\n")
+# A cell that may be a vector, such as (1, 2, 3) or array([1, 2, 3]).
 _BRACKETS = (
     r'[\w.]{0,20}[(\[{<](?:[^()\[\]{}<>"]|\([^()"]{0,40}\)|\[[^\[\]"]{0,99}\]){5,150}[)\]}>]'
 )
 
 
-def whole_rows(lines: list[str]) -> list[str]:
-    """Joins a quoted cell that runs over a few lines. What it took is left as comments, so that
-    lines keep their numbers.
+def join_quoted_lines(lines: list[str]) -> list[str]:
+    """Joins a quoted cell that spans several lines, in place.
+
+    The lines that were joined on become comments, so that later lines keep their numbers.
     """
     for at, line in enumerate(lines):
         if line.count('"') % 2:
-            ends = [i for i in range(at + 1, min(at + 20, len(lines))) if lines[i].count('"') % 2]
+            following = range(at + 1, min(at + _MAX_QUOTED_LINES, len(lines)))
+            ends = [i for i in following if lines[i].count('"') % 2]
             if ends:
                 lines[at] = " ".join(part.rstrip("\n") for part in lines[at : ends[0] + 1]) + "\n"
                 lines[at + 1 : ends[0] + 1] = ["#\n"] * (ends[0] - at)
@@ -39,7 +47,7 @@ def whole_rows(lines: list[str]) -> list[str]:
 
 
 def _with_vectors_quoted(line: str, delimiter: str) -> str:
-    """What prints (1, 2, 3) seldom quotes it, and its separators part no cells."""
+    """Puts quotes around each vector such as (1, 2, 3), so that it stays one cell."""
     if '"' in line or not ("(" in line or "[" in line or "{" in line or "<" in line):
         return line
     edge = re.escape(delimiter)
@@ -51,7 +59,7 @@ def _with_vectors_quoted(line: str, delimiter: str) -> str:
 
 
 def split_lines(lines: Sequence[str], delimiter: str, ending: str = "") -> list[list[str]]:
-    """One row a line: a stray quote cannot swallow the lines after it."""
+    """Splits each line on its own, so that a stray quote cannot swallow the lines after it."""
     if ending:
         lines = [line.rstrip().removesuffix(ending) for line in lines]
     if delimiter == " ":
@@ -65,17 +73,17 @@ def split_lines(lines: Sequence[str], delimiter: str, ending: str = "") -> list[
 
 
 def _blocks(stream: IO[str], size: int) -> Iterator[str]:
-    """Whole lines, and never half of a quoted cell."""
+    """Yields blocks of about `size` characters that end at a line's end, outside quotes."""
     while block := stream.read(size):
         block += stream.readline(BLOCK_CHARACTERS)
-        for _ in range(20):
+        for _ in range(_MAX_QUOTED_LINES):
             if '"' in block and block.count('"') % 2:
                 block += stream.readline(BLOCK_CHARACTERS)
         yield block
 
 
 def _is_text(row: list[str]) -> bool:
-    """A comment, a footer, a row of totals or a repeated header."""
+    """Whether the row is a comment, a footer, a row of totals or a repeated header."""
     first = row[0].strip() if row else ""
     if first[:1].isdigit() and (len(row) > 1 or cells.is_value(first)):
         return False
@@ -83,8 +91,12 @@ def _is_text(row: list[str]) -> bool:
     return bool(summary) or not any(cells.is_number(c) or cells.vector(c) for c in row)
 
 
-class Rows:
-    """Blocks whose lines all have the usual count of cells go straight to pandas."""
+class RowReader:
+    """Supplies `Table.chunks` for delimited text. Set `table` before reading.
+
+    A regular block is parsed by pandas, which is fast. One with comments or damaged rows is parsed
+    line by line, so that each fault is counted or reported with its line number.
+    """
 
     table: Table
 
@@ -94,17 +106,17 @@ class Rows:
         encoding: str,
         delimiter: str,
         ending: str,
-        skipped: int,
+        header_lines: int,
         options: ReadOptions,
     ) -> None:
-        self._member, self._encoding, self._skipped = member, encoding, skipped
+        self._member, self._encoding, self._header_lines = member, encoding, header_lines
         self._delimiter, self._ending, self._options = delimiter, ending, options
 
-    def _data(self) -> Iterator[tuple[str, int, float]]:
-        """Blocks below the header, each with the lines before it and the share read by its end."""
+    def _data_blocks(self) -> Iterator[tuple[str, int, float]]:
+        """Yields each block below the header, the number of lines before it, the share read."""
         with io.TextIOWrapper(self._member.open(), self._encoding, errors="replace") as stream:
             line = passed = 0
-            while passed < self._skipped and (text := stream.readline(BLOCK_CHARACTERS)):
+            while passed < self._header_lines and (text := stream.readline(BLOCK_CHARACTERS)):
                 line, passed = line + 1, passed + bool(text.strip("\n\ufeff"))
             for block in _blocks(stream, BLOCK_CHARACTERS):
                 share = min(stream.buffer.tell() / max(self._member.size, 1), 1.0)
@@ -112,44 +124,49 @@ class Rows:
                 line += block.count("\n")
 
     def glimpse(self) -> list[list[str]]:
-        """A few rows from all along the file."""
+        """A few rows from eight places in each block, and from its end."""
         lines: list[str] = []
-        for block, _, _ in self._data():
-            for at in (*range(0, len(block), len(block) // 8 + 1), max(len(block) - 4096, 0)):
-                lines += block[at : at + 4096].split("\n")[1:-1][-2:]
+        for block, _, _ in self._data_blocks():
+            last = max(len(block) - _PEEK_CHARACTERS, 0)
+            for at in (*range(0, len(block), len(block) // 8 + 1), last):
+                lines += block[at : at + _PEEK_CHARACTERS].split("\n")[1:-1][-2:]
         return split_lines(lines, self._delimiter, self._ending)
 
     def chunks(self, kinds: Kinds) -> Iterator[pd.DataFrame]:
         self._rows = self._bad_rows = self._text_rows = 0
         self.table.blank_rows.clear()
-        # Bytes of a fixed width cost half of what strings do.
-        types = {"number": float, "text": str, "time": f"S{self.table.widest_cell(kinds) + 16}"}
+        # Times are read as fixed-width bytes, which cost half as much as strings.
+        time_bytes = self.table.widest_time(kinds) + _SPARE_TIME_BYTES
+        types = {"number": float, "text": str, "time": f"S{time_bytes}"}
         self._types = {column: types[kind] for column, kind in kinds.items()}
-        for block, before, share in self._data():
+        for block, lines_before, share in self._data_blocks():
             self.table.share_read = share
-            yield from self._frames(block, before, kinds)
+            yield from self._frames(block, lines_before, kinds)
         for count, what in (
             (self._text_rows, "rows of text among the data"),
             (self._bad_rows, "damaged rows"),
         ):
             if count:
-                self.table.notes.append(f"Skipped {count} {what}.")
+                self.table.notes.append(notes.left_out(f"Skipped {count} {what}."))
 
-    def _frames(self, block: str, before: int, kinds: Kinds) -> Iterator[pd.DataFrame]:
-        frame = self._quickly(block, before, kinds)
-        if frame is None and len(block) > _CAREFUL_CHARACTERS:
+    def _frames(self, block: str, lines_before: int, kinds: Kinds) -> Iterator[pd.DataFrame]:
+        frame = self._parse_with_pandas(block, lines_before, kinds)
+        if frame is None and len(block) > _SLOW_BLOCK_CHARACTERS:
             parts = list(_blocks(io.StringIO(block), len(block) // 8))
             if len(parts) > 1:  # One odd line need not slow the whole block.
                 for part in parts:
-                    yield from self._frames(part, before, kinds)
-                    before += part.count("\n")
+                    yield from self._frames(part, lines_before, kinds)
+                    lines_before += part.count("\n")
                 return
         if frame is None:
-            frame = self._carefully(whole_rows(list(io.StringIO(block))), before, list(kinds))
+            frame = self._parse_by_line(
+                join_quoted_lines(list(io.StringIO(block))), lines_before, list(kinds)
+            )
         self._rows += len(frame)
         yield frame
 
-    def _cells_by_line(self, data: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    def _count_cells(self, data: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """The number of cells in each line of the bytes `data`, whose newlines are at `ends`."""
         if self._delimiter == " ":
             filled = data > ord(" ")
             marks = np.flatnonzero(filled & np.append(True, ~filled[:-1]))
@@ -157,11 +174,21 @@ class Rows:
             marks = np.flatnonzero(data == ord(self._delimiter))
         return np.diff(np.searchsorted(marks, ends), prepend=0) + (self._delimiter != " ")
 
-    def _quickly(self, block: str, before: int, kinds: Kinds) -> pd.DataFrame | None:
+    def _needs_line_parser(self, block: str, kinds: Kinds) -> bool:
+        """Whether pandas could misread the block, judging without counting its cells."""
         if "\0" in block or "#" in block or not self._delimiter.isascii():
-            return None
-        last_lines = block[-4096:].rstrip("\n").split("\n")[-3:]
-        if any(map(_is_text, split_lines(last_lines, self._delimiter, self._ending))):
+            return True
+        last_lines = block[-_PEEK_CHARACTERS:].rstrip("\n").split("\n")[-3:]
+        has_footer = any(map(_is_text, split_lines(last_lines, self._delimiter, self._ending)))
+        first_row = self.table.sample[0]
+        wider_than_header = bool("".join(first_row[len(self.table.header) :]).strip())
+        return has_footer or wider_than_header or len(first_row) <= max(kinds)
+
+    def _parse_with_pandas(
+        self, block: str, lines_before: int, kinds: Kinds
+    ) -> pd.DataFrame | None:
+        """None if the block has to be parsed line by line."""
+        if self._needs_line_parser(block, kinds):
             return None
         content = (block if block.endswith("\n") else block + "\n").encode(errors="replace")
         if self._ending:
@@ -169,10 +196,7 @@ class Rows:
         data = np.frombuffer(content, np.uint8)
         ends = np.flatnonzero(data == _NEWLINE)
         filled = np.diff(ends, prepend=-1) > 1
-        usual = len(self.table.sample[0])
-        if (self._cells_by_line(data, ends)[filled] != usual).any() or usual <= max(kinds):
-            return None
-        if "".join(self.table.sample[0][len(self.table.header) :]).strip():
+        if (self._count_cells(data, ends)[filled] != len(self.table.sample[0])).any():
             return None
         numbers = [column for column, kind in kinds.items() if kind == "number"]
         try:
@@ -193,39 +217,42 @@ class Rows:
         if len(frame) != filled.sum():
             return None
         if numbers and frame[numbers[0]].hasnans and frame[numbers].isna().all(axis=1).any():
-            return None
-        self._note_blanks((self._rows + np.cumsum(filled)[~filled]).tolist())
-        return frame.set_axis(before + 1 + np.flatnonzero(filled))
+            return None  # A row without any number may be blank or text.
+        self._record_blank_rows((self._rows + np.cumsum(filled)[~filled]).tolist())
+        return frame.set_axis(lines_before + 1 + np.flatnonzero(filled))
 
-    def _note_blanks(self, rows: list[int]) -> None:
-        if len(self.table.blank_rows) < _MOST_BLANK_ROWS:
+    def _record_blank_rows(self, rows: list[int]) -> None:
+        if len(self.table.blank_rows) < _MAX_BLANK_ROWS:
             self.table.blank_rows += rows
 
-    def _carefully(self, lines: list[str], before: int, used: Sequence[int]) -> pd.DataFrame:
+    def _is_damaged(self, line: str, row: list[str], last_column: int) -> bool:
+        width, usual_width = len(self.table.header), len(self.table.sample[0])
+        too_short = len(row) <= min(last_column, usual_width - 1)
+        too_long = bool("".join(row[width:]).strip())
+        cut_off = len(row) < min(width, usual_width) - 1 and not line.endswith("\n")
+        return too_short or too_long or cut_off or "\0" in line
+
+    def _parse_by_line(
+        self, lines: list[str], lines_before: int, columns: Sequence[int]
+    ) -> pd.DataFrame:
         kept: list[list[str]] = []
-        width, numbers = len(self.table.header), []
-        usual, last = len(self.table.sample[0]), max(used)
+        line_numbers, last_column = [], max(columns)
         rows = split_lines(lines, self._delimiter, self._ending)
-        for number, line, row in zip(itertools.count(before + 1), lines, rows):
+        for number, line, row in zip(itertools.count(lines_before + 1), lines, rows):
             if not "".join(row).strip():
-                self._note_blanks([self._rows + len(kept)])
+                self._record_blank_rows([self._rows + len(kept)])
             elif _is_text(row):
                 self._text_rows += 1
-            elif (
-                len(row) <= min(last, usual - 1)
-                or "".join(row[width:]).strip()
-                or (len(row) < min(width, usual) - 1 and not line.endswith("\n"))
-                or "\0" in line
-            ):
+            elif not self._is_damaged(line, row, last_column):
+                kept.append([row[column] if column < len(row) else "" for column in columns])
+                line_numbers.append(number)
+            elif self._options.skip_bad_rows:
                 self._bad_rows += 1
-                if not self._options.skip_bad_rows:
-                    fault = f"{len(row)} cells where the header has {width}"
-                    fault = "a zero byte" if "\0" in line else fault
-                    raise HarjaxError(
-                        f"{self.table.where}, line {number}, has {fault}: the file is cut off or "
-                        "corrupt. Mend it, check --delimiter, or give --skip_bad_rows."
-                    )
             else:
-                kept.append([row[column] if column < len(row) else "" for column in used])
-                numbers.append(number)
-        return pd.DataFrame(kept, index=numbers, columns=list(used), dtype=object)
+                wrong_width = f"{len(row)} cells where the header has {len(self.table.header)}"
+                fault = "a zero byte" if "\0" in line else wrong_width
+                raise HarjaxError(
+                    f"{self.table.where}, line {number}, has {fault}: the file is cut off or "
+                    "corrupt. Mend it, check --delimiter, or give --skip_bad_rows."
+                )
+        return pd.DataFrame(kept, index=line_numbers, columns=list(columns), dtype=object)

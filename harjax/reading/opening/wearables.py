@@ -1,47 +1,45 @@
-"""Axivity's .cwa and GENEActiv's .bin, decoded by actfast.
+"""Reads Axivity's .cwa and GENEActiv's .bin with the actfast library.
 
-Both are a header and then blocks that stand alone. actfast holds a file whole, so it is given the
-header and a few megabytes of blocks at a time.
+Both formats are a header followed by independent blocks. actfast loads a whole file, so to bound
+memory it is given small files, each made of the header and a few megabytes of blocks.
 """
 
 import re
-import tempfile
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from harjax.reading.archives import Member
-from harjax.reading.opening.damage import parsing
+from harjax.reading.opening.libraries import parsing, temporary_file
 from harjax.reading.table.table import Decoded, Table
 
 BLOCK_BYTES = 1 << 21
-_PAGE = b"Recorded Data"
+_AXIVITY_HEADER_BYTES = 1024
+_MAX_GENEACTIV_HEADER_BYTES = 1 << 16
+_PAGE = b"Recorded Data"  # Starts each block of a GENEActiv file.
 _Parts = Iterator[tuple[bytes, float]]  # A small file, and the share of the whole read so far.
 
 
-def _decode(content: bytes, where: str, kind: str) -> Any:
+def _decode(content: bytes, where: str, format_name: str) -> Any:
     import actfast
 
-    with parsing(where, kind), tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, "part")
-        copy.write_bytes(content)
+    with parsing(where, format_name), temporary_file(content, "part") as copy:
         return actfast.read(copy, lenient=True)
 
 
 def _decoder(
-    parts: Callable[[], _Parts], where: str, kind: str, restamp: bool
+    parts: Callable[[], _Parts], where: str, format_name: str, use_block_times: bool
 ) -> Callable[[], Iterator[Decoded]]:
     def decoded() -> Iterator[Decoded]:
         for content, share in parts():
-            result = _decode(content, where, kind)
+            result = _decode(content, where, format_name)
             samples = result["timeseries"].get("high_frequency", {})
             times = samples.get("datetime", np.zeros(0, np.int64))
-            if restamp and len(times):
-                # A block's samples come stamped at the nominal rate, which the sensor misses by
-                # a percent or two. With the block's time alone, they are spread to the next.
+            if use_block_times and len(times):
+                # actfast times samples at the nominal rate, which the sensor misses by 1 or 2%.
+                # Samples that share their block's time are later spread up to the next block.
                 starts = result["timeseries"]["low_frequency"]["datetime"]
                 if len(times) % len(starts) == 0:
                     times = starts.repeat(len(times) // len(starts))
@@ -57,11 +55,11 @@ def _decoder(
 def read_axivity(member: Member, where: str, name: str) -> list[Table]:
     def parts() -> _Parts:
         with member.open() as stream:
-            header = stream.read(1024)
+            header = stream.read(_AXIVITY_HEADER_BYTES)
             while blocks := stream.read(BLOCK_BYTES):
                 yield header + blocks, stream.tell() / member.size
 
-    decoder = _decoder(parts, where, "an Axivity file", restamp=True)
+    decoder = _decoder(parts, where, "an Axivity file", use_block_times=True)
     return Table.of_decoder(name, where, decoder, "Axivity")
 
 
@@ -82,8 +80,8 @@ def read_geneactiv(member: Member, where: str, name: str) -> list[Table]:
                     return
 
     with member.open() as stream:
-        header = stream.read(1 << 16).partition(_PAGE)[0]
+        header = stream.read(_MAX_GENEACTIV_HEADER_BYTES).partition(_PAGE)[0]
     zone = re.search(rb"Time Zone:[ -~]*", header)
     preamble = f"Device Type GENEActiv\n{zone[0].decode() if zone else ''}"
-    decoder = _decoder(parts, where, "a GENEActiv file", restamp=False)
+    decoder = _decoder(parts, where, "a GENEActiv file", use_block_times=False)
     return Table.of_decoder(name, where, decoder, preamble)

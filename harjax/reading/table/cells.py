@@ -1,4 +1,4 @@
-"""Cells of text as numbers and as names."""
+"""Parses cells of text: numbers in any locale, dates, vectors and labels."""
 
 import contextlib
 import re
@@ -9,16 +9,18 @@ import numpy as np
 import pandas as pd
 
 BLANKS = ("", "nan", "null", "none", "na", "n/a", "#n/a", "-", "--", "?", "nat", "<na>")
-_GROUPING = "[ \u00a0\u202f'’]"
+# Longer cells are rejected before matching, which keeps the patterns below fast.
+_MAX_NUMBER_CHARACTERS, _MAX_DATE_CHARACTERS, _MAX_VECTOR_CHARACTERS = 400, 100, 200
+_GROUPING = "[ \u00a0\u202f'’]"  # Thousands separators other than "." and ",".
 _NUMBER = re.compile(rf"[-+−(]?(\d({_GROUPING}|[\d.,])*|[.,]\d+)(e[-+−]?\d+)?\)?", re.IGNORECASE)
-_MOMENT = re.compile(
-    # A comma is in a date's words, or starts a fraction, which a zone may follow.
+_DATE_OR_TIME = re.compile(
+    # A comma is allowed as in "Jan 1, 2024", or as a decimal mark that a time zone may follow.
     r"(?=.*\d:\d\d)([\w\s:/.+\[\]()-]|,(?= |\d+$)|(?<=:\d\d),(?=\d+ ?[-+A-Za-z\[(])){4,80}"
     r"|\d+[-/.]\d+[-/.]\d+"
     r"|(\d{8}|\d+[-/.]\d+[-/.]\d+)[ T_-]\d\d[-._]?\d\d[-._]?\d\d[-.,_\d+Z]*(\[[\w/+-]+\])?"
 )
-# As Python, NumPy, Java and the like print one: (1, 2, 3), array([1. 2. 3.]) or {'x': 1, ...}.
-_WRAPPED = re.compile(r"[\w.]*[(\[{<]+(.*?)[)\]}>]+(?:, dtype=[\w.]+\))?")
+# A vector as Python, NumPy or Java prints it: (1, 2, 3), array([1. 2. 3.]) or {'x': 1, ...}.
+_BRACKETED = re.compile(r"[\w.]*[(\[{<]+(.*?)[)\]}>]+(?:, dtype=[\w.]+\))?")
 _SCALAR_TYPE = re.compile(r"np\.\w+\(([^()]*)\)")
 _COMPONENTS = [
     re.compile(
@@ -36,33 +38,38 @@ SUMMARY = r"(?i)#|//|(?:grand )?(?:total|sum|mean|average)s?\W*$"
 
 
 def is_number(cell: str) -> bool:
-    return len(cell) < 400 and bool(_NUMBER.fullmatch(cell.strip()))
+    return len(cell) < _MAX_NUMBER_CHARACTERS and bool(_NUMBER.fullmatch(cell.strip()))
 
 
 def is_value(cell: str) -> bool:
-    """A number, a date or a time of day."""
-    return is_number(cell) or (len(cell) < 100 and bool(_MOMENT.fullmatch(cell.strip())))
+    """Whether the cell is a number, a date or a time of day."""
+    return is_number(cell) or (
+        len(cell) < _MAX_DATE_CHARACTERS and bool(_DATE_OR_TIME.fullmatch(cell.strip()))
+    )
 
 
 def vector(cell: str) -> list[str]:
-    """The three numbers in a cell such as "(1, 2, 3)" or "1,5 2 3", with points. Or none."""
-    if len(cell) > 200:
+    """The three numbers in a cell such as "(1, 2, 3)" or "1,5 2 3", with decimal points, or []."""
+    if len(cell) > _MAX_VECTOR_CHARACTERS:
         return []
     cell = _SCALAR_TYPE.sub(r"\1", cell.strip())
-    inside = wrapped[1].strip() if (wrapped := _WRAPPED.fullmatch(cell)) else cell
+    inside = match[1].strip() if (match := _BRACKETED.fullmatch(cell)) else cell
     match = next(filter(None, (form.fullmatch(inside) for form in _COMPONENTS)), None)
     return [part.replace(",", ".") for part in match.groups()] if match else []
 
 
 def count_values(cell: str) -> int:
-    """Three for a vector in brackets. Without them, it may be a row that is not yet split."""
-    if _WRAPPED.fullmatch(cell.strip()[:200]) and vector(cell):
+    """3 for a vector in brackets, 1 for a value, and 0 for text.
+
+    "1,2,3" without brackets counts as 1, since it may be a row split by the wrong delimiter.
+    """
+    if _BRACKETED.fullmatch(cell.strip()[:_MAX_VECTOR_CHARACTERS]) and vector(cell):
         return 3
     return int(is_value(cell) or bool(vector(cell)))
 
 
 def as_name(cell: str) -> str:
-    """A label or a subject, with one spelling for each accent. A spreadsheet's 3.0 is 3."""
+    """Normalizes a label or a subject: Unicode NFC, no padding, and "3.0" becomes "3"."""
     return re.sub(r"^(\d+)\.0$", r"\1", unicodedata.normalize("NFC", cell).strip(" \t\r\n\0\xa0"))
 
 
@@ -73,37 +80,37 @@ def as_names(column: pd.Series) -> np.ndarray:
 
 
 def decimal_mark(cells: Iterable[str]) -> str:
-    """ "." or ",", or "" where only cells like 1,234 occur, which could be read either way."""
+    """The decimal mark, "." or ",". It is "" if only ambiguous cells such as 1,234 occur."""
     votes = {".": 0, ",": 0}
-    unsure = set()
+    ambiguous = set()
     cells = list(cells)
     if not any("," in cell or cell.count(".") > 1 for cell in cells):
         return "."
     for cell in filter(is_number, cells):
         marks = re.findall("[.,]", cell)
-        if len(marks) > 1 and len(set(marks)) == 1:  # Only a separator of thousands repeats.
+        if len(marks) > 1 and len(set(marks)) == 1:  # Only a thousands separator repeats.
             votes["," if marks[0] == "." else "."] += 1
         elif len(marks) == 1 and re.fullmatch(r"\W*[1-9]\d{0,2}[.,]\d{3}\W*", cell):
-            unsure.add(marks[0])
+            ambiguous.add(marks[0])
         elif marks:
             votes[marks[-1]] += 1
     if any(votes.values()):
         return max(votes, key=votes.__getitem__)
-    return "" if "," in unsure else "."
+    return "" if "," in ambiguous else "."
 
 
 def to_numbers(column: pd.Series, decimal: str) -> tuple[np.ndarray, np.ndarray]:
-    """The values, with NaN for a blank, and which cells hold something that is no number."""
+    """The values, with NaN for blanks, and a mask of the cells that are not numbers or blank."""
     if pd.api.types.is_numeric_dtype(column):
         return column.to_numpy(np.float64, na_value=np.nan), np.zeros(len(column), bool)
     if decimal == "." and column.dtype == object:
         with contextlib.suppress(ValueError, TypeError, OverflowError):  # Plain numbers are quick.
-            plain = column.to_numpy()
-            return np.where(plain == "", "nan", plain).astype(np.float64), np.zeros(
-                len(plain), bool
-            )
+            raw = column.to_numpy()
+            values = np.where(raw == "", "nan", raw).astype(np.float64)
+            return values, np.zeros(len(values), bool)
     text = column.astype(str).fillna("").str.strip().str.lstrip("'")
     blank = text.str.lower().isin(BLANKS).to_numpy()
+    # Accountants write -1 as (1).
     text = text.str.replace("−", "-").str.replace(r"^\((.*)\)$", r"-\1", regex=True)
     thousands = "." if decimal == "," else ","
     separator = f"(?:{_GROUPING}|[{thousands}])"

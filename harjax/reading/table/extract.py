@@ -1,4 +1,4 @@
-"""From a table's cells to its sensors' values and times, still in the file's units and order."""
+"""Reads the values and times of a table's sensors, still in the file's units and order."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from harjax import notes
 from harjax.errors import HarjaxError
 from harjax.reading.apps import App
 from harjax.reading.clock.clock import Clock, clocks_for
@@ -16,6 +17,8 @@ from harjax.reading.table import cells, long
 from harjax.reading.table.sensors import Group
 from harjax.reading.table.table import Table
 from harjax.storage import check_size
+
+_MAX_READING = 1e15  # In any unit. A larger value is a placeholder, and is read as missing.
 
 
 class Block(NamedTuple):
@@ -28,7 +31,7 @@ class Block(NamedTuple):
 
 
 class Extractor:
-    """Reads the `groups` of a table, and the columns of text that `texts` names."""
+    """Reads a table's sensors (`groups`), and the text columns in `texts`, such as labels."""
 
     def __init__(
         self,
@@ -47,23 +50,23 @@ class Extractor:
         self._bad_cells = 0
 
     def blocks(self, rows: float = math.inf) -> Iterator[Block]:
-        """Each has at least `rows` rows, but for the last."""
+        """Yields the table in blocks. Each but the last has at least `rows` rows."""
         clocks = list(dict.fromkeys(self.clocks))
         kinds = {column: "number" for group in self.groups for column in group.columns}
         for clock in clocks:
             kinds |= clock.kinds
         kinds |= dict.fromkeys(self._texts.values(), "text")
-        held: list[list[np.ndarray]] = []
+        pending: list[list[np.ndarray]] = []
         count = 0
         for frame in self.table.chunks(kinds):
             if not len(frame):
                 continue
             if count >= rows:
-                yield self._block(held, clocks, last=False)
-                held, count = [], 0
+                yield self._block(pending, clocks, last=False)
+                pending, count = [], 0
             count += len(frame)
             check_size(8 * count * len(kinds), self.table.where)
-            held.append(
+            pending.append(
                 [
                     *(self._values(frame, index) for index in range(len(self.groups))),
                     *(self._stamps(frame, clock) for clock in clocks),
@@ -71,19 +74,21 @@ class Extractor:
                 ]
             )
         if self._bad_cells:
-            self.table.notes.append(f"Skipped {self._bad_cells} cells that hold no number.")
-        if held:
-            yield self._block(held, clocks, last=True)
+            self.table.notes.append(
+                notes.left_out(f"Skipped {self._bad_cells} cells that hold no number.")
+            )
+        if pending:
+            yield self._block(pending, clocks, last=True)
 
-    def _block(self, held: list[list[np.ndarray]], clocks: list[Clock], last: bool) -> Block:
-        arrays = (np.concatenate(parts) for parts in zip(*held, strict=True))
+    def _block(self, pending: list[list[np.ndarray]], clocks: list[Clock], last: bool) -> Block:
+        arrays = (np.concatenate(parts) for parts in zip(*pending, strict=True))
         values = [next(arrays) for _ in self.groups]
         seconds = {clock: clock.seconds(next(arrays)) for clock in clocks}
         texts = dict(zip(self._texts, arrays, strict=True))
-        held.clear()
+        pending.clear()
         return Block([seconds[clock] for clock in self.clocks], values, texts, last)
 
-    def _check(self, frame: pd.DataFrame, column: int, bad: np.ndarray, what: str) -> None:
+    def _check_cells(self, frame: pd.DataFrame, column: int, bad: np.ndarray, what: str) -> None:
         if bad.any() and not self._options.skip_bad_rows:
             cell = frame[column].iloc[bad.argmax()]
             text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
@@ -99,8 +104,8 @@ class Extractor:
         values = np.empty((len(frame), len(columns)), np.float32)
         for axis, column in enumerate(columns):
             numbers, bad = cells.to_numbers(frame[column], self.table.decimal)
-            self._check(frame, column, bad, "number")
-            usable = np.abs(numbers) < 1e15
+            self._check_cells(frame, column, bad, "number")
+            usable = np.abs(numbers) < _MAX_READING
             self.axes_seen[index][axis] |= usable.any()
             values[:, axis] = np.where(usable, numbers, np.nan)
         return values
@@ -108,7 +113,7 @@ class Extractor:
     def _stamps(self, frame: pd.DataFrame, clock: Clock) -> np.ndarray:
         stamps, bad = clock.stamps(frame)
         if clock.column is not None:
-            self._check(frame, clock.column, bad, "time")
+            self._check_cells(frame, clock.column, bad, "time")
         return stamps
 
     def _labels(self, column: pd.Series) -> np.ndarray:

@@ -1,8 +1,9 @@
-"""Which columns of a table make up which sensors."""
+"""Groups the columns of a table into sensors."""
 
 import dataclasses
 import re
 
+from harjax import notes
 from harjax.errors import HarjaxError
 from harjax.reading.apps import App, search
 from harjax.reading.options import TIME_UNITS
@@ -10,11 +11,12 @@ from harjax.reading.table.columns import Name, parse_name
 from harjax.reading.table.table import Table
 from harjax.reading.units.names import ACCELERATIONS, SCALES, kind_with_unit, unit_for
 
-# Words of a column that is about a sensor, and is not its reading.
+# Words for a column that describes a sensor but is not its reading, such as gyro_bias_x.
 _DERIVED = (
     r"(^|_)(bias|offset|drift|cov|covariance|variance|std|accuracy|angle|jerk|temp|temperature"
     r"|altitude|humidity|time\w*)(_|$)"
 )
+# Words for things that have x, y and z but are not motion sensors.
 _NO_SENSOR = (
     r"(?i)quat|orient|euler|attitude|rotation.?(vector|matrix)|position|location|gps|pose"
     r"|(^|_)(q|pos|ori|rot|vel\w*)(_|$)"
@@ -23,7 +25,7 @@ _NO_SENSOR = (
 
 @dataclasses.dataclass(eq=False)
 class Group:
-    """The columns of one sensor. An empty `kind` is for its values to settle."""
+    """The columns of one sensor. If `kind` is empty, it is inferred later from the values."""
 
     kind: str
     position: str
@@ -33,7 +35,7 @@ class Group:
     unknown_unit: str
 
 
-def _names(table: Table, app: App) -> list[Name]:
+def _parse_header(table: Table, app: App) -> list[Name]:
     names = []
     for text in table.header:
         for pattern, replacement in app.rename.items():
@@ -42,15 +44,16 @@ def _names(table: Table, app: App) -> list[Name]:
         if not name.axis and kind_with_unit(name.unit) == "baro" and not name.kind:
             name = dataclasses.replace(name, kind="baro", rest="")
         names.append(name)
-    # acc_0, acc_1 and acc_2 are axes too, where there are just three.
+    return _with_numbered_axes(names, parse_name(table.name).kind)
+
+
+def _with_numbered_axes(names: list[Name], file_kind: str) -> list[Name]:
+    """Reads acc_0, acc_1 and acc_2 (or 1, 2 and 3) as x, y and z, if there are just three."""
     numbered: dict[tuple[str, str], list[tuple[str, int]]] = {}
     for column, name in enumerate(names):
-        if (
-            (name.kind or (name.rest.isdigit() and parse_name(table.name).kind))
-            not in ("", False, "baro")
-            and not name.axis
-            and (match := re.fullmatch(r"(.*?)_?(\d)", name.rest))
-        ):
+        kind = name.kind or (file_kind if name.rest.isdigit() else "")
+        match = re.fullmatch(r"(.*?)_?(\d)", name.rest)
+        if match and kind not in ("", "baro") and not name.axis:
             numbered.setdefault((name.kind, match[1]), []).append((match[2], column))
     for (_, rest), found in numbered.items():
         if "".join(digit for digit, _ in found) in ("012", "123"):
@@ -59,32 +62,47 @@ def _names(table: Table, app: App) -> list[Name]:
     return names
 
 
-def _kind(table: Table, first: Name, alone: bool, app: App) -> tuple[str, bool]:
-    """The name of the file or sheet tells the sensor where the header does not."""
+def _sensor_kind(table: Table, first: Name, alone: bool, app: App) -> tuple[str, bool]:
+    """A sensor's kind and whether it is uncalibrated, from its column, its file or its unit.
+
+    `first` is the name of its first column, and `alone` says that the table has no other sensor.
+    """
     stated = next((s for pattern, s in app.parts.items() if search(pattern, table.name)), "")
     if stated and alone:
         return parse_name(stated).kind, parse_name(stated).uncalibrated
     if first.kind:
         return first.kind, first.uncalibrated
-    named, measured = parse_name(table.name), kind_with_unit(first.unit)
-    fits = (
-        named.kind
-        and not (first.rest and not measured and not alone)
-        and (not measured or unit_for(named.kind, first.unit) in SCALES[named.kind])
+    file, unit_kind = parse_name(table.name), kind_with_unit(first.unit)
+    if not file.kind:
+        return unit_kind, False
+    if unit_kind:
+        file_name_fits = unit_for(file.kind, first.unit) in SCALES[file.kind]
+    else:
+        file_name_fits = alone or not first.rest
+    return (file.kind, file.uncalibrated) if file_name_fits else (unit_kind, False)
+
+
+def _is_reading(name: Name, has_acceleration: bool) -> bool:
+    if re.search(_DERIVED, name.rest):
+        return False
+    if name.kind == "baro":
+        return True
+    if not name.axis or name.unit in TIME_UNITS:
+        return False
+    if name.kind or name.unit or not name.rest:
+        return True
+    # Axes with another name, such as thigh_x, may be the accelerometer if nothing else is.
+    return not has_acceleration and not re.search(_NO_SENSOR, name.rest)
+
+
+def _axes_by_sensor(table: Table, names: list[Name]) -> list[dict[str, int]]:
+    """For each sensor, the column of each axis."""
+    has_acceleration = any(
+        name.axis and (name.kind in ACCELERATIONS or not (name.kind or name.rest)) for name in names
     )
-    return (named.kind, named.uncalibrated) if fits else (measured, False)
-
-
-def find_sensors(table: Table, app: App) -> list[Group]:
-    names = _names(table, app)
-    named = any(n.axis and (n.kind in ACCELERATIONS or not (n.kind or n.rest)) for n in names)
     by_sensor: dict[tuple[str, str, bool], dict[str, int]] = {}
     for column, name in enumerate(names):
-        # Axes with any other name, such as thigh_x, may hold gravity where nothing else does.
-        hopeful = not named and not re.search(_NO_SENSOR, name.rest)
-        reading = name.axis and (name.kind or not name.rest or name.unit or hopeful)
-        reading = (reading and name.unit not in TIME_UNITS) or name.kind == "baro"
-        if reading and not re.search(_DERIVED, name.rest):
+        if _is_reading(name, has_acceleration):
             axes = by_sensor.setdefault((name.kind, name.rest, name.uncalibrated), {})
             if name.axis in axes and name.kind != "baro" and (name.kind or not name.rest):
                 raise HarjaxError(
@@ -92,28 +110,43 @@ def find_sensors(table: Table, app: App) -> list[Group]:
                     "by name, as in acc_wrist_x and acc_ankle_x, in the file or with --columns."
                 )
             axes.setdefault(name.axis, column)
+    return list(by_sensor.values())
 
-    groups = []
+
+def _note_unnamed_axes(table: Table, names: list[Name]) -> None:
     for kind in ("acc", "gyro"):
-        loose = [text for text, n in zip(table.header, names, strict=True) if n.kind == kind]
-        if len(loose) == 3 and not any(name.kind == kind and name.axis for name in names):
-            table.notes.append(f"Left out {', '.join(loose)}: they name no axes (--columns).")
-    for (_, position, _), axes in by_sensor.items():
+        titles = [text for text, n in zip(table.header, names, strict=True) if n.kind == kind]
+        if len(titles) == 3 and not any(name.kind == kind and name.axis for name in names):
+            note = f"Left out {', '.join(titles)}: they name no axes (--columns)."
+            table.notes.append(notes.left_out(note))
+
+
+def _sensor_columns(table: Table, kind: str, axes: dict[str, int]) -> list[int]:
+    """The columns in the order x, y, z, or none if an axis is missing. A barometer has one."""
+    if kind == "baro":
+        return list(axes.values())[:1]
+    if set(axes) == set("xyz"):
+        return [axes[axis] for axis in "xyz"]
+    if kind and len(axes) == 2:
+        missing = (set("xyz") - set(axes)).pop()
+        table.notes.append(notes.left_out(f"Left out {kind}: it has no column for {missing}."))
+    return []
+
+
+def find_sensors(table: Table, app: App) -> list[Group]:
+    """The sensors in a table. Adds to `table.notes` those that are left out."""
+    names = _parse_header(table, app)
+    sensors = _axes_by_sensor(table, names)
+    _note_unnamed_axes(table, names)
+    has_quaternion = any(name.rest == "w" for name in names)
+    groups = []
+    for axes in sensors:
         first = names[next(iter(axes.values()))]
-        kind, uncalibrated = _kind(table, first, len(by_sensor) == 1, app)
-        if not kind and (
-            any(name.rest == "w" for name in names) or re.search(_NO_SENSOR, table.name)
-        ):
+        kind, uncalibrated = _sensor_kind(table, first, len(sensors) == 1, app)
+        if not kind and (has_quaternion or re.search(_NO_SENSOR, table.name)):
             continue
-        if kind == "baro":
-            columns = list(axes.values())[:1]
-        elif set(axes) == set("xyz"):
-            columns = [axes[axis] for axis in "xyz"]
-        else:
-            if kind and len(axes) == 2:
-                table.notes.append(
-                    f"Left out {kind}: it has no column for {(set('xyz') - set(axes)).pop()}."
-                )
+        columns = _sensor_columns(table, kind, axes)
+        if not columns:
             continue
         units = {names[column].unit for column in columns} - {""}
         if len(units) > 1:
@@ -121,6 +154,6 @@ def find_sensors(table: Table, app: App) -> list[Group]:
                 f"{table.where} gives the axes of {kind} different units. Correct the header."
             )
         unit = unit_for(kind, units.pop()) if units else ""
-        position = "_".join(filter(None, (table.position, position)))
+        position = "_".join(filter(None, (table.position, first.rest)))
         groups.append(Group(kind, position, uncalibrated, columns, unit, first.unknown_unit))
     return groups

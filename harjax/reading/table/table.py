@@ -1,4 +1,4 @@
-"""A table from any kind of file."""
+"""`Table`: the rows and columns of a file, whatever its format."""
 
 import dataclasses
 import unicodedata
@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from harjax import notes
 from harjax.reading.table.cells import BLANKS
 
-SAMPLE_ROWS = 300
+SAMPLE_ROWS = 300  # The first rows, from which the layout and the kinds of columns are detected.
 # The columns to read, each as "number", "text" or "time" (a date or time of day).
 Kinds = Mapping[int, str]
 
 
 class Decoded(NamedTuple):
-    """Rows from a binary file, the share of it read so far, and its blocks that were damaged."""
+    """Rows from a binary file, the share of it read so far, and the number of damaged blocks."""
 
     frame: pd.DataFrame
     share: float
@@ -24,13 +25,25 @@ class Decoded(NamedTuple):
 
 @dataclasses.dataclass(eq=False)
 class Table:
-    """`chunks(kinds)` gives frames by column number, indexed by the file's row number.
+    """A table whose rows are read on demand.
 
-    `sample` is the first rows as text, and `glimpse()` gives a few from all along. Reading moves
-    `share_read`, and may add to `notes` and to `blank_rows`, which holds the number of the data row
-    that follows each. `position` tells the devices of a long table apart. `window` is the length
-    of the cases in a file of them, and the last `own_names` columns are that format's own.
-    `written` is the header before `--columns`.
+    Attributes:
+        name: The name of the file, sheet or variable. It may name the sensor.
+        where: What messages call the table.
+        header: The column names. An unnamed column has "".
+        sample: The first rows, as text.
+        chunks: Reads the given columns. Yields frames with column numbers as names, indexed by the
+            row number in the file.
+        preamble: The text above the header, or the metadata of a binary format.
+        decimal: The decimal mark.
+        notes: Notes for the user. Reading may add more.
+        blank_rows: For each blank line, the number of the data row after it. Reading fills it.
+        glimpse: Returns a few rows from throughout the file, as text.
+        share_read: The progress of reading, from 0 to 1.
+        position: The body position or device, if the table is a part of a long-format table.
+        window: The samples in each case, if the file holds cases of one length.
+        added_columns: How many of the last columns the reader added. `--columns` skips them.
+        written: The header as in the file, before `--columns`.
     """
 
     name: str
@@ -46,7 +59,7 @@ class Table:
     share_read: float = 1.0
     position: str = ""
     window: int = 0
-    own_names: int = 0
+    added_columns: int = 0
     written: list[str] = dataclasses.field(default_factory=list)
 
     def cells(self, column: int) -> list[str]:
@@ -54,14 +67,15 @@ class Table:
         found = (row[column].strip() for row in self.sample if column < len(row))
         return [cell for cell in found if cell.lower() not in BLANKS]
 
-    def widest_cell(self, kinds: Kinds) -> int:
-        """Among the first times, in bytes."""
+    def widest_time(self, kinds: Kinds) -> int:
+        """The length in bytes of the longest timestamp in the first rows."""
         times = (cell for c, kind in kinds.items() if kind == "time" for cell in self.cells(c))
         return max((len(cell.encode(errors="replace")) for cell in times), default=0)
 
     @classmethod
     def of_frame(cls, name: str, where: str, frame: pd.DataFrame, preamble: str = "") -> "Table":
-        frame = _with_index(frame)
+        """A table of rows that are already in memory."""
+        frame = _with_time_columns(frame)
         levels = (c if isinstance(c, tuple) else (c,) for c in frame.columns)
         header = [tidy(" ".join(part for part in c if isinstance(part, str))) for c in levels]
         numbered = frame.set_axis(range(len(header)), axis=1)
@@ -76,7 +90,7 @@ class Table:
     def of_decoder(
         cls, name: str, where: str, decoded: Callable[[], Iterator[Decoded]], preamble: str
     ) -> list["Table"]:
-        """One table, or none if nothing is decoded. The first rows settle its columns."""
+        """A table of a binary file, or none if it has no rows. The first rows fix the columns."""
         first = next((part.frame for part in decoded() if len(part.frame)), None)
         if first is None:
             return []
@@ -90,14 +104,14 @@ class Table:
                 frame = part.frame.reindex(columns=header).set_axis(range(len(header)), axis=1)
                 yield frame[list(kinds)]
             if damaged:
-                table.notes.append(f"Skipped {damaged} damaged blocks.")
+                table.notes.append(notes.left_out(f"Skipped {damaged} damaged blocks."))
 
         table.chunks = chunks
         return [table]
 
 
-def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
-    """An index of times becomes a column, and durations become seconds."""
+def _with_time_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """Turns an index of times into a column, and durations into seconds."""
     if any(frame.index.names) or frame.index.dtype.kind in "mMf":
         names = [name or "time" for name in frame.index.names]
         frame = frame.reset_index(names=names, allow_duplicates=True)
@@ -119,6 +133,6 @@ def as_text(frame: pd.DataFrame) -> list[list[str]]:
 
 
 def tidy(text: str) -> str:
-    """With plain spaces, and ² and µ in one spelling each, even after a wrong code page."""
+    """Normalizes a column name's spaces, ² and µ, even if it was decoded in a wrong code page."""
     text = text.replace("Â", "").replace("Î¼", "μ").replace("\ufeff", "").replace("\u200b", "")
     return " ".join(unicodedata.normalize("NFKC", text.replace("\0", "")).split()).strip("\"'")

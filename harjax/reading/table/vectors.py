@@ -1,4 +1,4 @@
-"""Columns whose cells hold a whole vector, such as "(1.0, 2.0, 3.0)", as a column for each axis."""
+"""Expands a column of vectors, such as "(1.0, 2.0, 3.0)", into a column for each axis."""
 
 import dataclasses
 import re
@@ -10,12 +10,13 @@ from harjax.reading.table import cells
 from harjax.reading.table.columns import is_time, parse_name
 from harjax.reading.table.table import Kinds, Table
 
-_AXES = re.compile(r"(?i)[(\[]?(?<![a-z])x\W{0,2}y\W{0,2}z(?![a-z])[)\]]?")
+_AXES = re.compile(r"(?i)[(\[]?(?<![a-z])x\W{0,2}y\W{0,2}z(?![a-z])[)\]]?")  # As in acc_xyz.
+_SAMPLE_CELLS = 50  # Enough to tell whether a column holds vectors.
 
 
 def _holds_vectors(name: str, sample: Sequence[str]) -> bool:
-    """Without brackets 1,234,567 could be one number, so then the name must be a sensor's."""
-    filled = [cell for cell in sample if cell.strip().lower() not in cells.BLANKS][:50]
+    """1,234,567 could be one number, so it counts as a vector only under a sensor's name."""
+    filled = [cell for cell in sample if cell.strip().lower() not in cells.BLANKS][:_SAMPLE_CELLS]
     parsed = parse_name(_AXES.sub("", name))
     if parsed.axis or is_time(name):
         return False
@@ -23,20 +24,26 @@ def _holds_vectors(name: str, sample: Sequence[str]) -> bool:
     found = sum(
         bool((sensor or not cells.is_number(cell)) and cells.vector(cell)) for cell in filled
     )
-    return 3 * found > len(filled)  # In a long table, other sensors have other cells.
+    return 3 * found > len(filled)  # A third is enough: a long-format table has other rows too.
 
 
-def _names(name: str) -> list[str]:
+def _axis_names(name: str) -> list[str]:
     if not name:
         return [""] * 3
-    # Advice on names speaks of acc_x, which here stands for all of acc.
+    # Error messages suggest names like acc_x, so accept that for the whole vector.
     stem = re.sub(r"(?i)[ _.][xyz]$", "", _AXES.sub("", name)).strip(" _")
     return [f"{stem} {axis}".strip() for axis in "xyz"]
 
 
 @dataclasses.dataclass(frozen=True)
 class Spread:
-    """`vectors` are the columns that become three. Their numbers get the mark `decimal`."""
+    """How to expand a table's vectors.
+
+    Attributes:
+        vectors: The columns that become three.
+        decimal: The decimal mark to write their numbers with.
+        header: The header after expansion.
+    """
 
     vectors: tuple[int, ...]
     decimal: str
@@ -47,15 +54,19 @@ class Spread:
         width = len(rows[0]) if rows else 0
         samples = [[row[at] for row in rows if at < len(row)] for at in range(width)]
         bracketed = tuple(at for at, sample in enumerate(samples) if _holds_vectors("", sample))
-        if bracketed and len(header) == width + 2 * len(bracketed):  # It names each axis.
+        if bracketed and len(header) == width + 2 * len(bracketed):  # Each axis has a name.
             return cls(bracketed, decimal, list(header))
         pairs = enumerate(zip(header, samples, strict=False))
         vectors = tuple(at for at, (name, sample) in pairs if _holds_vectors(name, sample))
-        names = [_names(name) if at in vectors else [name] for at, name in enumerate(header)]
+        names = [_axis_names(name) if at in vectors else [name] for at, name in enumerate(header)]
         return cls(vectors, decimal, [name for some in names for name in some])
 
     def axes(self, cell: str) -> list[str]:
-        """What is no vector is left for the reader of numbers to report. Pressure needs only x."""
+        """The cell as three cells.
+
+        A single number is kept as x, which is all that a barometer needs. Its y and z are put in
+        brackets, so that they are reported as bad cells if they are read.
+        """
         if parts := cells.vector(cell):
             return [part.replace(".", self.decimal) for part in parts]
         return [cell, *[f"[{cell}]" if cells.is_number(cell) else cell] * 2]
@@ -65,27 +76,29 @@ class Spread:
         return [cell for some in parts for cell in some]
 
     def columns(self, flag: str, header: Sequence[str]) -> str:
-        """`--columns`, in which one name may stand for a vector's three."""
+        """Rewrites `--columns` for the expanded header. One name may stand for a whole vector."""
         entries = [entry.strip() for entry in flag.split(",")]
-        own = {header[at].lower() for at in self.vectors}
-        spread: list[str] = []
+        vector_names = {header[at].lower() for at in self.vectors}
+        expanded: list[str] = []
         for at, entry in enumerate(entries):
             old, _, new = entry.rpartition("=")
-            if old and old.strip().lower() in own:
-                spread += map("{}={}".format, _names(old.strip()), _names(new))
+            if old and old.strip().lower() in vector_names:
+                expanded += map("{}={}".format, _axis_names(old.strip()), _axis_names(new))
             elif "=" not in flag and parse_name(entry).axis:
                 return flag
             else:
-                spread += _names(entry) if "=" not in flag and at in self.vectors else [entry]
-        return ",".join(spread) if flag else ""
+                expanded += (
+                    _axis_names(entry) if "=" not in flag and at in self.vectors else [entry]
+                )
+        return ",".join(expanded) if flag else ""
 
 
-def spread(table: Table, flag: str) -> tuple[Table, str]:
+def expand(table: Table, flag: str) -> tuple[Table, str]:
     """The table with a column for each axis, and `--columns` to match."""
     plan = Spread.of(table.header, table.sample, table.decimal)
     if not plan.vectors:
         return table, flag
-    # For each new column, the one that it is from, and its axis there.
+    # For each new column: the old column that it comes from, and its axis there.
     origins = [
         (at, axis)
         for at in range(len(plan.header) - 2 * len(plan.vectors))
@@ -96,21 +109,21 @@ def spread(table: Table, flag: str) -> tuple[Table, str]:
         wanted = {origins[column][0]: kind for column, kind in kinds.items()}
         used = [at for at in plan.vectors if at in wanted]
         for frame in table.chunks({**wanted, **dict.fromkeys(used, "text")}):
-            own.share_read = table.share_read
+            expanded.share_read = table.share_read
             parts = {at: _split(frame[at], plan) for at in used}
             picked = ((column, *origins[column]) for column in kinds)
             yield pd.DataFrame(
                 {new: parts[at][axis] if at in parts else frame[at] for new, at, axis in picked}
             )
 
-    own = dataclasses.replace(
+    expanded = dataclasses.replace(
         table,
         header=plan.header,
         sample=[plan.row(row) for row in table.sample],
         chunks=chunks,
         glimpse=lambda: [plan.row(row) for row in table.glimpse()],
     )
-    return own, plan.columns(flag, table.header)
+    return expanded, plan.columns(flag, table.header)
 
 
 def _split(column: pd.Series, plan: Spread) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""The .ts files of aeon and sktime: a case a line, with colons between channels and label."""
+"""Reads the .ts files of aeon and sktime. Each line is one case: CHANNEL:CHANNEL:...:LABEL."""
 
 import re
 
@@ -7,18 +7,18 @@ import pandas as pd
 
 from harjax.errors import HarjaxError
 from harjax.reading.archives import Member
-from harjax.reading.opening.damage import parsing
+from harjax.reading.opening.libraries import parsing
 from harjax.reading.table.table import Table
 from harjax.storage import check_size
 
 
-def _case(channels: list[str]) -> np.ndarray:
-    """(time, channel). Stamps, as in (0,1.5),(1,1.7), only number the samples."""
+def _case_values(channels: list[str]) -> np.ndarray:
+    """A (time, channel) array. Timestamps, as in (0,1.5),(1,1.7), are dropped."""
     plain = (re.sub(r"\([^,]*,([^)]*)\)", r"\1", channel) for channel in channels)
     return np.array([text.replace("?", "nan").split(",") for text in plain], float).T
 
 
-def read_cases(member: Member, encoding: str, where: str, name: str) -> list[Table]:
+def read_ts(member: Member, encoding: str, where: str, name: str) -> list[Table]:
     """One table: the channels, which have no names, then `label` and `recording`."""
     check_size(member.size, where)
     text = member.read().decode(encoding, "replace")
@@ -35,16 +35,15 @@ def read_cases(member: Member, encoding: str, where: str, name: str) -> list[Tab
     if not cases:
         return []
     with parsing(where, "a .ts file"):
-        values = [_case(case[: len(case) - labelled]) for case in cases]
+        values = [_case_values(case[: len(case) - labelled]) for case in cases]
         lengths = [len(case) for case in values]
         frame = pd.DataFrame(np.concatenate(values))
     channels = frame.shape[1]
     frame["label"] = np.repeat([case[-1].strip() if labelled else "" for case in cases], lengths)
     frame["recording"] = np.repeat(np.arange(1, len(cases) + 1), lengths)
-    table = Table.of_frame(
-        name, where, frame.set_axis([""] * channels + ["label", "recording"], axis=1)
-    )
+    frame = frame.set_axis([""] * channels + ["label", "recording"], axis=1)
+    table = Table.of_frame(name, where, frame, preamble="@problemName")
     table.window = lengths[0] if len(set(lengths)) == 1 else 0
     table.blank_rows = np.cumsum(lengths)[:-1].tolist()
-    table.preamble, table.own_names = "@problemName", 2
+    table.added_columns = 2
     return [table]

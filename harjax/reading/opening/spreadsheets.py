@@ -1,4 +1,4 @@
-"""Spreadsheets and Parquet."""
+"""Reads spreadsheets (Excel and OpenDocument) and Parquet."""
 
 import io
 import zipfile
@@ -7,7 +7,7 @@ import pandas as pd
 
 from harjax.errors import missing_extra
 from harjax.reading.archives import Member
-from harjax.reading.opening.damage import parsing
+from harjax.reading.opening.libraries import parsing, seekable
 from harjax.reading.options import ReadOptions
 from harjax.reading.table import cells
 from harjax.reading.table.layout import find_layout
@@ -27,21 +27,24 @@ def read_sheets(member: Member, where: str) -> dict[str, pd.DataFrame]:
 
 
 def read_spreadsheet(member: Member, where: str, name: str, options: ReadOptions) -> list[Table]:
+    """A table for each sheet that holds data."""
     tables = []
     for sheet, frame in read_sheets(member, where).items():
-        if layout := find_layout(as_text(frame.head(SAMPLE_ROWS))):
-            data = frame.iloc[layout.first_data_row :].set_axis(layout.header, axis=1)
-            data.index += 1
-            data = data[data.map(lambda cell: cells.count_values(str(cell))).any(axis=1)]
-            data = data[~data.iloc[:, 0].astype(str).str.match(cells.SUMMARY, na=False)]
-            texts = [c for c in data.head(SAMPLE_ROWS).to_numpy().ravel() if isinstance(c, str)]
-            decimal = options.decimal or cells.decimal_mark(texts) or ","
-            if decimal == ",":  # Cells of text follow the locale, and cells of numbers must too.
-                data = data.map(lambda c: str(c).replace(".", ",") if isinstance(c, float) else c)
-            title = f"{name} {sheet}" if sheet.lower().startswith("sheet") else sheet
-            if len(data):
-                tables.append(Table.of_frame(title, f"{where} ({sheet})", data, layout.preamble))
-                tables[-1].decimal = decimal
+        layout = find_layout(as_text(frame.head(SAMPLE_ROWS)))
+        if layout is None:
+            continue
+        data = frame.iloc[layout.first_data_row :].set_axis(layout.header, axis=1)
+        data.index += 1  # Messages give row numbers as the spreadsheet shows them.
+        data = data[data.map(lambda cell: cells.count_values(str(cell))).any(axis=1)]
+        data = data[~data.iloc[:, 0].astype(str).str.match(cells.SUMMARY, na=False)]
+        texts = [c for c in data.head(SAMPLE_ROWS).to_numpy().ravel() if isinstance(c, str)]
+        decimal = options.decimal or cells.decimal_mark(texts) or ","
+        if decimal == ",":  # A column may mix text and numbers, so give both the same mark.
+            data = data.map(lambda c: str(c).replace(".", ",") if isinstance(c, float) else c)
+        title = f"{name} {sheet}" if sheet.lower().startswith("sheet") else sheet
+        if len(data):
+            tables.append(Table.of_frame(title, f"{where} ({sheet})", data, layout.preamble))
+            tables[-1].decimal = decimal
     return tables
 
 
@@ -51,9 +54,7 @@ def read_parquet(member: Member, where: str, name: str) -> list[Table]:
     except ImportError:
         raise missing_extra("Reading Parquet", "parquet") from None
     with parsing(where, "Parquet"), member.open() as stream:
-        file = pyarrow.parquet.ParquetFile(
-            stream if stream.seekable() else io.BytesIO(stream.read())
-        )
+        file = pyarrow.parquet.ParquetFile(seekable(stream))
         check_size(8 * file.metadata.num_rows * file.metadata.num_columns, where)
         frame = file.read().to_pandas()
         return [Table.of_frame(name, where, frame)] if frame.size else []
