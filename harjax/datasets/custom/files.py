@@ -1,4 +1,4 @@
-"""A user's files while they become a data set, with an account of all that is not used."""
+"""The files of a user's data set, with a record of each one that is left out and why."""
 
 import dataclasses
 import functools
@@ -11,114 +11,128 @@ from typing import NamedTuple
 
 import numpy as np
 
+from harjax import compat
 from harjax.data.recording import Recording, Span
 from harjax.datasets.options import DataOptions
 from harjax.reading.archives import Member
 from harjax.reading.opening import formats
-from harjax.reading.options import ReadOptions
 from harjax.reading.raw_recording import RawRecording, read_raw_members, read_raw_path
 from harjax.reading.sources import is_metadata
 
+# Reasons for leaving a file out. Each completes "Left out 2 files ...".
 NO_READINGS = "with no sensor readings"
-_VERSION_1_SUFFIXES = (
-    *(".csv", ".tsv", ".txt", ".dat", ".log", ".json", ".jsonl"),
-    *(".xls", ".xlsx", ".xlsm", ".ods", ".parquet", ".pq", ".mat"),
-)
+METADATA = "with notes or metadata"
+UNKNOWN_FORMAT = "in no format of recordings"
 
 
 class Entry(NamedTuple):
-    """A recording on its way in. `spans` labels it once its units are settled."""
+    """One recording of a data set, before its units are decided.
 
-    draft: RawRecording
+    `spans` is called with the finished recording, and returns its labelled time spans.
+    """
+
+    raw: RawRecording
     subject: str
     spans: Callable[[Recording], Sequence[Span]]
     is_test: bool = False
 
 
-def throughout(label: str) -> Callable[[Recording], Sequence[Span]]:
+def label_whole_recording(label: str) -> Callable[[Recording], Sequence[Span]]:
     return lambda _: [Span(-np.inf, np.inf, label)]
 
 
-def names_a_side(name: str) -> bool:
+def is_split_name(name: str) -> bool:
+    """Whether `name` is a word such as "train", "validation" or "test_set"."""
     return bool(re.fullmatch(r"(?i)(train(ing)?|test(ing)?|val(id(ation)?)?|dev)([ _]?set)?", name))
 
 
-def names_the_test(name: str) -> bool:
+def is_test_split(name: str) -> bool:
     return name.lower().startswith("test")
 
 
 @dataclasses.dataclass(eq=False)
-class Collection:
-    """`members` are named from `root`, a folder or an archive.
+class DatasetFiles:
+    """The files in a folder or an archive, and what has been learned while reading them.
 
-    `clips` says that the recordings are short examples, so that the window should fit them.
-    `case_lengths` has the length of each table's ready windows, or 0 for a table of none.
+    Attributes:
+        root: The folder or archive.
+        members: Its files, named relative to `root`.
+        options: The user's flags.
+        version: The run's data version. See `harjax.compat`.
+        notes: What to tell the user.
+        left_out: The name of each file that is not used, with the reason.
+        has_short_clips: Whether the recordings are short examples that the window should fit.
+        window_lengths: For each table, the samples in its pre-cut windows, or 0 if it has none.
     """
 
     root: Path
     members: Sequence[Member]
-    choices: DataOptions
-    options: ReadOptions
+    options: DataOptions
     version: int
     notes: list[str] = dataclasses.field(default_factory=list)
     left_out: list[tuple[str, str]] = dataclasses.field(default_factory=list)
-    clips: bool = False
-    case_lengths: set[int] = dataclasses.field(default_factory=set)
+    has_short_clips: bool = False
+    window_lengths: set[int] = dataclasses.field(default_factory=set)
 
     @property
-    def case_length(self) -> int:
-        """The samples in each recording, if all are ready windows of one length; or else 0."""
-        return min(self.case_lengths) if len(self.case_lengths) == 1 else 0
+    def precut_length(self) -> int:
+        """The samples in a window if all recordings are pre-cut windows of one length, else 0."""
+        return min(self.window_lengths) if len(self.window_lengths) == 1 else 0
 
     def is_readable(self, name: str) -> bool:
-        suffixes = _VERSION_1_SUFFIXES if self.version == 1 else formats.SUFFIXES
+        reads_all = compat.reads_every_known_suffix(self.version)
+        suffixes = formats.SUFFIXES if reads_all else compat.FIRST_SUFFIXES
         return name.lower().endswith((*suffixes, ".zip"))
 
     def recordings(self) -> list[Member]:
-        """The members that may hold readings."""
+        """The files that may hold sensor readings."""
         return [m for m in self.members if self.is_readable(m.name) and not is_metadata(m.name)]
 
-    def at_the_top(self) -> list[Member]:
-        """Those in the first folder that has any, if all the others lie within it."""
+    def top_level_recordings(self) -> list[Member]:
+        """The recordings that lie directly in the deepest folder that contains all recordings."""
         found = self.recordings()
         folder = posixpath.commonpath([posixpath.dirname(m.name) for m in found]) if found else ""
         return [member for member in found if posixpath.dirname(member.name) == folder]
 
     def leave_out(self, members: Iterable[Member], reason: str) -> None:
-        """`reason` holds for recordings. Any other file is named for what it is."""
+        """Records files as unused. Metadata and unknown formats get reasons of their own."""
         for member in members:
             if is_metadata(member.name):
-                self.left_out.append((member.name, "with notes or metadata"))
+                self.left_out.append((member.name, METADATA))
             elif self.is_readable(member.name):
                 self.left_out.append((member.name, reason))
             else:
-                self.left_out.append((member.name, "in no format of recordings"))
+                self.left_out.append((member.name, UNKNOWN_FORMAT))
+
+    def leave_out_all_but(self, used: set[str], reason: str) -> None:
+        self.leave_out((member for member in self.members if member.name not in used), reason)
 
     @functools.cached_property
-    def _within(self) -> dict[str, list[Member]]:
-        within: dict[str, list[Member]] = {}
+    def _members_by_path(self) -> dict[str, list[Member]]:
+        by_path: dict[str, list[Member]] = {}
         for member in self.members:
             parts = unicodedata.normalize("NFC", member.name).split("/")
             for depth in range(1, len(parts) + 1):
-                within.setdefault("/".join(parts[:depth]), []).append(member)
-        return within
+                by_path.setdefault("/".join(parts[:depth]), []).append(member)
+        return by_path
 
-    def at(self, name: str) -> list[Member]:
-        """The file of that name, or the files in the folder, however its accents are spelt."""
-        return self._within.get(unicodedata.normalize("NFC", name), [])
+    def find(self, name: str) -> list[Member]:
+        """The file `name`, or the files in the folder `name`, in any Unicode normal form."""
+        return self._members_by_path.get(unicodedata.normalize("NFC", name), [])
 
-    def draft(self, name: str) -> RawRecording:
-        """The recording in one file or folder."""
-        found = self.at(name)
+    def read(self, name: str) -> RawRecording:
+        """Reads the recording in one file or folder."""
+        found = self.find(name)
         if found and not self.root.is_dir():
-            return self.draft_together(found)
-        as_spelt = found[0].name.split("/")[: name.count("/") + 1] if found else [name]
-        return read_raw_path(self.root.joinpath(*as_spelt), self.options)
+            return self.read_together(found)
+        # The disk may encode an accent differently from `name`.
+        parts = found[0].name.split("/")[: name.count("/") + 1] if found else [name]
+        return read_raw_path(self.root.joinpath(*parts), self.options.read)
 
-    def draft_together(self, members: Sequence[Member]) -> RawRecording:
-        """The recording whose sensors are in these files."""
+    def read_together(self, members: Sequence[Member]) -> RawRecording:
+        """Reads one recording whose sensors are spread over several files."""
         folder = members[0].name.rpartition("/")[0]
-        beside = [m for m in self.at(f"{folder}/Metadata.csv".lstrip("/")) if m not in members]
-        draft = read_raw_members([*members, *beside], str(self.root), self.options)
-        draft.name = str(self.root / members[0].name)
-        return draft
+        metadata = [m for m in self.find(f"{folder}/Metadata.csv".lstrip("/")) if m not in members]
+        raw = read_raw_members([*members, *metadata], str(self.root), self.options.read)
+        raw.name = str(self.root / members[0].name)
+        return raw

@@ -1,153 +1,211 @@
-"""What each level of a tree of folders stands for, where no --layout says."""
+"""Infers which folders name subjects and which name activities, when --layout is not given.
+
+The default is SUBJECT/ACTIVITY/FILE, or ACTIVITY/FILE. If the names suggest another layout, an
+error asks the user to choose, since a wrong guess would mislabel every window.
+"""
 
 import re
 from collections import Counter
-from collections.abc import Collection as Names
+from collections.abc import Collection
+from typing import NamedTuple
 
+from harjax import compat, notes
 from harjax.data.names import in_natural_order, listed
-from harjax.datasets.custom.files import Collection, names_a_side
+from harjax.datasets.custom.files import DatasetFiles, is_split_name
 from harjax.datasets.custom.tables import label_column_of
 from harjax.errors import HarjaxError
 from harjax.reading.sources import is_metadata
 from harjax.reading.table import columns
 
-_PERSON = r"(?:sub(?:j(?:ect)?)?|user|participant|person|volunteer|patient)[ _-]?"
-_ACTIVITY = re.compile(
+_SUBJECT_WORD = r"(?:sub(?:j(?:ect)?)?|user|participant|person|volunteer|patient)[ _-]?"
+# The groups are the text before, the word for a subject, the number, and the text after.
+_NAME_WITH_SUBJECT = re.compile(rf"(?i)(|.*[ _-])({_SUBJECT_WORD})(\d+)(|[ _-].*)")
+_ACTIVITY_WORD = re.compile(
     r"(?<![a-z])(walk|run|jog|sit|stand|lying|lay|rest|still|idle|(up|down)?stairs?|cycl|bik|jump"
     r"|fall|squat|sleep|wav|swim|driv)(e|s|.?ing)?(?![a-z])"
 )
-
-Paths = list[list[str]]
-
-
-def _activities(names: Names[str]) -> bool:
-    # run1 and run2 are takes, so two different words are needed.
-    words = [match[1] for name in names if (match := _ACTIVITY.search(name.lower()))]
-    return len(set(words)) > 1 and 2 * len(words) >= len(names)
+# By the number of folders above a file.
+_DEFAULT_LAYOUTS = ("", "{activity}", "{subject}/{activity}")
+# A file more than this many times smaller than the largest may be no recording at all.
+_TYPICAL_SIZE_RATIO = 10
 
 
-def _people(names: Names[str], prefix: str = rf"{_PERSON}|[spu][ _-]?") -> bool:
-    return len(names) > 1 and all(re.fullmatch(rf"(?i)(?:{prefix})\d+", name) for name in names)
+class _Tree(NamedTuple):
+    """The recordings' paths, split at "/". `prefix` is the layout of the folders taken off them."""
+
+    paths: list[list[str]]
+    prefix: str = ""
+
+    def names_at(self, level: int) -> set[str]:
+        """The names of folders and files at a level, counted from 0. Files lose their suffix."""
+        return {
+            path[level] if level + 1 < len(path) else path[level].partition(".")[0]
+            for path in self.paths
+            if level < len(path)
+        }
+
+    def depth(self, at_most: int) -> int:
+        """The most common number of folders above a file."""
+        counts = Counter(min(len(path) - 1, at_most) for path in self.paths)
+        return max(counts, key=lambda depth: (counts[depth], depth), default=0)
+
+    def without_top(self, pattern: str) -> "_Tree":
+        """The tree below the top folders, which `pattern` stands for in the layout."""
+        return _Tree([path[1:] for path in self.paths if len(path) > 1], f"{self.prefix}{pattern}/")
+
+    def layout(self, depth: int) -> str:
+        return (self.prefix + _DEFAULT_LAYOUTS[depth]).rstrip("/")
 
 
-def _numbers(names: Names[str]) -> bool:
-    return _people(names, "")
+def infer_layout(files: DatasetFiles) -> str:
+    """Returns a pattern as --layout takes it, or "" for a folder of labelled tables."""
+    tree = _Tree([member.name.split("/") for member in files.recordings()])
+    if compat.unwraps_single_folders(files.version):
+        tree = _unwrapped(files, tree)
+        depth = tree.depth(at_most=2)
+    else:
+        tree = tree.without_top("*") if _is_zipped_folder(files) else tree
+        depth = min(max(map(len, tree.paths), default=1) - 1, 2)
+    if depth and compat.checks_folder_roles(files.version):
+        _check_not_swapped(files, tree, depth)
+        _check_classes_are_not_subjects(files, tree, depth)
+        _check_files_are_not_subjects(files, tree, depth)
+        _warn_of_doubtful_classes(files, tree, depth)
+    return tree.layout(depth) if depth or "{split}" in tree.prefix else ""
 
 
-def _level(paths: Paths, depth: int) -> set[str]:
-    """The names at that depth, a file's without its suffix."""
-    return {
-        path[depth] if depth + 1 < len(path) else path[depth].partition(".")[0]
-        for path in paths
-        if depth < len(path)
-    }
+def _is_zipped_folder(files: DatasetFiles) -> bool:
+    """Whether this is an archive of FOLDER/SUBJECT/ACTIVITY/FILE, with one FOLDER."""
+    paths = [member.name.split("/") for member in files.members]
+    has_one_top = len({path[0] for path in paths}) == 1
+    return not files.root.is_dir() and has_one_top and max(map(len, paths)) > 3
 
 
-def _usual_depth(paths: Paths, most: int) -> int:
-    """How many folders, up to `most`, lie above most of the files."""
-    counts = Counter(min(len(path) - 1, most) for path in paths)
-    return max(counts, key=lambda depth: (counts[depth], depth), default=0)
+def _unwrapped(files: DatasetFiles, tree: _Tree) -> _Tree:
+    """Takes off the folders that only wrap the data, and then folders such as train and test."""
+    if tree.depth(at_most=1):  # A stray file beside a wrapping folder does not make it a subject.
+        tree = _Tree([path for path in tree.paths if len(path) > 1])
+    while _top_is_wrapper(files, tree):
+        tree = tree.without_top("*")
+    top = tree.names_at(0)
+    if len(top) > 1 and all(map(is_split_name, top)):
+        return tree.without_top("{split}")
+    return tree
 
 
-def _own_labels(files: Collection) -> str:
-    """The column of labels in the smallest file of a usual size, which stands for them all."""
-    largest = max(member.size for member in files.recordings())
-    usual = (member for member in files.recordings() if 10 * member.size >= largest)
-    return label_column_of(files, min(usual, key=lambda member: member.size))
-
-
-def _question(files: Collection, doubt: str, layout: str, otherwise: str) -> HarjaxError:
-    return HarjaxError(
-        f"In {files.root}, {doubt}. If so, give --layout='{layout}'; if not, "
-        f"--layout='{otherwise}'."
-    )
-
-
-def _is_wrapper(files: Collection, paths: Paths, above: str) -> bool:
-    """Whether a lone top folder only wraps the rest, or is the one subject."""
-    if len(_level(paths, 0)) > 1 or not _usual_depth(paths, 1):
+def _top_is_wrapper(files: DatasetFiles, tree: _Tree) -> bool:
+    """Whether there is a single top folder, and it is neither a subject nor an activity."""
+    if len(tree.names_at(0)) > 1 or not tree.depth(at_most=1):
         return False
-    second, third = _level(paths, 1), _level(paths, 2)
-    depth = _usual_depth(paths, 4)
-    if depth < 3:  # A lone folder of files is one activity, unless they have their own labels.
-        return depth == 1 and bool(_own_labels(files))
-    if _activities(second):
+    depth = tree.depth(at_most=4)
+    if depth < 3:  # A single folder of files is one activity, unless they have a label column.
+        return depth == 1 and bool(_label_column(files))
+    second, third = tree.names_at(1), tree.names_at(2)
+    if _are_activities(second):
         return False
-    if (
-        (len(second) == 1 and depth > 3)
-        or _people(second)
-        or _numbers(second)
-        or _activities(third)
-    ):
+    wraps_again = len(second) == 1 and depth > 3
+    if wraps_again or _are_subjects(second) or _are_numbers(second) or _are_activities(third):
         return True
-    by_sensor = all(columns.parse_name(path[-1].partition(".")[0]).kind for path in paths)
-    exports = any(is_metadata(m.name) and m.name.count("/") > 2 for m in files.members)
-    if not (by_sensor or exports) or not files.root.is_dir():
+    if not _recordings_may_be_folders(files, tree):
         return True
     if all(re.search(r"\d", name) for name in third):  # Such as take1, or an export's date.
         return False
-    doubt = f"{listed(in_natural_order(second), 4)} may be subjects, and not activities"
-    raise _question(files, doubt, f"{above}*/{{subject}}/{{activity}}", f"{above}*/{{activity}}")
+    doubt = f"{_examples(second)} may be subjects, and not activities"
+    wrapper = f"{tree.prefix}*/"
+    raise _ambiguity(files, doubt, wrapper + "{subject}/{activity}", wrapper + "{activity}")
 
 
-def _check_roles(files: Collection, paths: Paths, above: str, depth: int, layout: str) -> None:
-    """Asks where the names say that the levels are not what they would be taken for."""
-    levels = [_level(paths, level) for level in range(max(map(len, paths)))]
-    classes, deeper = levels[depth - 1], levels[depth]
-    shown = listed(in_natural_order(classes), 4)
-    if depth == 2 and _activities(levels[0]) and not _activities(classes):
-        people = _people(classes) or not all(re.search(r"\D\d", name) for name in classes)
-        swapped = f"{above}{{activity}}/" + ("{subject}" if people else "{trial}")
-        doubt = f"the activities seem to be {listed(in_natural_order(levels[0]), 4)}, not {shown}"
-        raise _question(files, doubt, swapped, layout)
-    named_as_people = _people(classes) and not (depth == 2 and _people(levels[0]))
-    if named_as_people or (_numbers(classes) and _activities(deeper)):
-        takes = all(re.search(r"_\d+$", name) for name in deeper)
-        below = "/{activity}_{trial}" if takes else "/{activity}"
-        below = "" if _own_labels(files) else below
-        doubt = f"{shown} seem to be subjects, and not activities"
-        raise _question(files, doubt, f"{above}{'*/' * (depth - 1)}{{subject}}{below}", layout)
-    found = [re.fullmatch(rf"(?i)(|.*[ _-])({_PERSON})(\d+)(|[ _-].*)", name) for name in deeper]
-    persons = [match for match in found if match]
-    alone = depth == 1 or len(levels[0]) == 1
-    if alone and len(persons) == len(found) and len({match[3] for match in persons}) > 1:
-        before, prefix, _, after = min(persons, key=lambda match: match[0]).groups()
-        trials = {re.sub(r"_\d+$", "_", name) for name in classes}
-        numbered = len(trials) < len(classes) and all(name.endswith("_") for name in trials)
-        folder = "*/" * (depth - 1) + ("{activity}_{trial}" if numbered else "{activity}")
-        file = f"{before and '*'}{prefix}{{subject}}{after and after[0] + '*'}"
-        doubt = f"{listed(in_natural_order(deeper), 4)} seem to name subjects"
-        raise _question(files, doubt, f"{above}{folder}/{file}", layout)
-    if not _activities(classes) and (column := _own_labels(files)):
-        files.notes.append(
-            f"Warning: the folders {shown} are taken as the classes, and the files' column "
-            f"{column!r} is not used. --layout='{above}{{subject}}' takes the labels from that."
-        )
-    elif _numbers(classes) or (alone and _people(deeper)):
-        files.notes.append(
-            f"Warning: the folders {shown} are taken as the classes, by --layout='{layout}'. "
-            "Give another if the subjects are named at that level or below."
-        )
+def _recordings_may_be_folders(files: DatasetFiles, tree: _Tree) -> bool:
+    """Whether the deepest folders look like an app's exports, with one file for each sensor."""
+    named_by_sensor = all(columns.parse_name(p[-1].partition(".")[0]).kind for p in tree.paths)
+    has_metadata = any(is_metadata(m.name) and m.name.count("/") > 2 for m in files.members)
+    return (named_by_sensor or has_metadata) and files.root.is_dir()
 
 
-def usual_layout(files: Collection) -> str:
-    """SUBJECT/ACTIVITY, or ACTIVITY alone, as a pattern. It is "" for a folder of tables."""
-    paths, above = [member.name.split("/") for member in files.recordings()], ""
-    if files.version == 1:
-        every = [member.name.split("/") for member in files.members]
-        zipped = not files.root.is_dir() and len({path[0] for path in every}) == 1
-        if zipped and max(map(len, every)) > 3:
-            paths, above = [path[1:] for path in paths], "*/"
-        depth = min(max(map(len, paths), default=1) - 1, 2)
-    else:
-        # A stray file beside a wrapping folder does not make it a subject.
-        paths = [path for path in paths if len(path) > 1] if _usual_depth(paths, 1) else paths
-        while _is_wrapper(files, paths, above):
-            paths, above = [path[1:] for path in paths if len(path) > 1], f"{above}*/"
-        if len(top := _level(paths, 0)) > 1 and all(map(names_a_side, top)):
-            paths, above = [path[1:] for path in paths if len(path) > 1], f"{above}{{split}}/"
-        depth = _usual_depth(paths, 2)
-    layout = (above + ("", "{activity}", "{subject}/{activity}")[depth]).rstrip("/")
-    if depth and files.version > 1:
-        _check_roles(files, paths, above, depth, layout)
-    return layout if depth or "{split}" in layout else ""
+def _check_not_swapped(files: DatasetFiles, tree: _Tree, depth: int) -> None:
+    """Asks about paths such as walk/anna/1.csv."""
+    top, classes = tree.names_at(0), tree.names_at(depth - 1)
+    if depth == 2 and _are_activities(top) and not _are_activities(classes):
+        are_trials = not _are_subjects(classes) and all(re.search(r"\D\d", n) for n in classes)
+        likely = tree.prefix + ("{activity}/{trial}" if are_trials else "{activity}/{subject}")
+        doubt = f"the activities seem to be {_examples(top)}, not {_examples(classes)}"
+        raise _ambiguity(files, doubt, likely, tree.layout(depth))
+
+
+def _check_classes_are_not_subjects(files: DatasetFiles, tree: _Tree, depth: int) -> None:
+    """Asks about paths such as subject1/walk.csv and 1/walk.csv."""
+    classes, below = tree.names_at(depth - 1), tree.names_at(depth)
+    has_subjects_above = depth == 2 and _are_subjects(tree.names_at(0))
+    named_as_subjects = _are_subjects(classes) and not has_subjects_above
+    if named_as_subjects or (_are_numbers(classes) and _are_activities(below)):
+        likely = tree.prefix + "*/" * (depth - 1) + "{subject}"
+        if not _label_column(files):
+            has_trials = all(re.search(r"_\d+$", name) for name in below)
+            likely += "/{activity}_{trial}" if has_trials else "/{activity}"
+        doubt = f"{_examples(classes)} seem to be subjects, and not activities"
+        raise _ambiguity(files, doubt, likely, tree.layout(depth))
+
+
+def _check_files_are_not_subjects(files: DatasetFiles, tree: _Tree, depth: int) -> None:
+    """Asks about paths such as walk/user3_left.csv."""
+    classes, below = tree.names_at(depth - 1), tree.names_at(depth)
+    matches = list(filter(None, map(_NAME_WITH_SUBJECT.fullmatch, sorted(below))))
+    name_subjects = len(matches) == len(below) and len({match[3] for match in matches}) > 1
+    if name_subjects and _has_one_subject(tree, depth):
+        before, word, _, after = matches[0].groups()
+        stems = {re.sub(r"_\d+$", "_", name) for name in classes}
+        has_trials = len(stems) < len(classes) and all(stem.endswith("_") for stem in stems)
+        folder = "*/" * (depth - 1) + ("{activity}_{trial}" if has_trials else "{activity}")
+        file = ("*" if before else "") + word + "{subject}" + (after[0] + "*" if after else "")
+        doubt = f"{_examples(below)} seem to name subjects"
+        raise _ambiguity(files, doubt, f"{tree.prefix}{folder}/{file}", tree.layout(depth))
+
+
+def _warn_of_doubtful_classes(files: DatasetFiles, tree: _Tree, depth: int) -> None:
+    classes, below = tree.names_at(depth - 1), tree.names_at(depth)
+    taken = f"the folders {_examples(classes)} are taken as the classes"
+    if not _are_activities(classes) and (column := _label_column(files)):
+        advice = f"--layout='{tree.prefix}{{subject}}' takes the labels from that."
+        text = f"{taken}, and the files' column {column!r} is not used. {advice}"
+        files.notes.append(notes.warning(text))
+    elif _are_numbers(classes) or (_has_one_subject(tree, depth) and _are_subjects(below)):
+        advice = "Give another if the subjects are named at that level or below."
+        files.notes.append(notes.warning(f"{taken}, by --layout='{tree.layout(depth)}'. {advice}"))
+
+
+def _has_one_subject(tree: _Tree, depth: int) -> bool:
+    """Whether the default layout would give all recordings to the same subject."""
+    return depth == 1 or len(tree.names_at(0)) == 1
+
+
+def _are_activities(names: Collection[str]) -> bool:
+    """Whether at least half of the names hold a word for an activity."""
+    words = [match[1] for name in names if (match := _ACTIVITY_WORD.search(name.lower()))]
+    # run1 and run2 may be trials, so two different words are needed.
+    return len(set(words)) > 1 and 2 * len(words) >= len(names)
+
+
+def _are_subjects(names: Collection[str]) -> bool:
+    pattern = rf"(?i)(?:{_SUBJECT_WORD}|[spu][ _-]?)\d+"
+    return len(names) > 1 and all(re.fullmatch(pattern, name) for name in names)
+
+
+def _are_numbers(names: Collection[str]) -> bool:
+    return len(names) > 1 and all(name.isdecimal() for name in names)
+
+
+def _label_column(files: DatasetFiles) -> str:
+    """The title of the files' label column, or "". Only the smallest typical file is read."""
+    largest = max(member.size for member in files.recordings())
+    typical = (m for m in files.recordings() if _TYPICAL_SIZE_RATIO * m.size >= largest)
+    return label_column_of(files, min(typical, key=lambda member: member.size))
+
+
+def _examples(names: Collection[str]) -> str:
+    return listed(in_natural_order(names), 4)
+
+
+def _ambiguity(files: DatasetFiles, doubt: str, if_so: str, if_not: str) -> HarjaxError:
+    return HarjaxError(
+        f"In {files.root}, {doubt}. If so, give --layout='{if_so}'; if not, --layout='{if_not}'."
+    )

@@ -1,49 +1,77 @@
-"""A data set from a user's own recordings: a tree of folders, a manifest, a table or an export."""
+"""Reads a user's data set: a tree of folders, a manifest, a table or an Edge Impulse export."""
 
 import contextlib
 import dataclasses
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from harjax import compat
 from harjax.data.dataset import Dataset
 from harjax.data.memory import DiskSpill
 from harjax.data.names import listed
 from harjax.data.recording import Recording
 from harjax.datasets.custom import edge_impulse
-from harjax.datasets.custom.files import Collection, Entry
-from harjax.datasets.custom.harmonize import gather
-from harjax.datasets.custom.infer_layout import usual_layout
+from harjax.datasets.custom.files import DatasetFiles, Entry
+from harjax.datasets.custom.harmonize import harmonize
+from harjax.datasets.custom.infer_layout import infer_layout
 from harjax.datasets.custom.layout import layout_entries
 from harjax.datasets.custom.manifest import is_manifest, manifest_entries
 from harjax.datasets.custom.tables import folder_entries, table_entries
 from harjax.datasets.options import DataOptions
 from harjax.errors import HarjaxError
 from harjax.reading.archives import file_member, folder_members, is_archive, open_members
-from harjax.reading.options import ReadOptions
 from harjax.reading.raw_recording import finish
 
-# Units are decided for this many samples together: all of most sets, and a day at 50 Hz.
+# Units are inferred from this many samples at once: a day at 50 Hz, and all of most data sets.
 _BATCH_SAMPLES = 1 << 22
 
 
-def _entries(files: Collection) -> Iterator[Entry]:
-    if files.choices.layout:
-        return layout_entries(files, files.choices.layout)
-    if files.version > 1 and edge_impulse.label_files(files):
+def read_custom_dataset(
+    path: Path, sensors: Sequence[str], rate_hz: float, options: DataOptions, version: int
+) -> Dataset:
+    """Reads each file, or notes why it is left out. See `harmonize` for `sensors` and `rate_hz`."""
+    recordings, test_recordings = [], []
+    options = dataclasses.replace(options, read=dataclasses.replace(options.read, version=version))
+    with contextlib.ExitStack() as stack:
+        spill = stack.enter_context(DiskSpill())
+        if path.is_dir() or is_archive(path):
+            files = DatasetFiles(path, stack.enter_context(open_members(path)), options, version)
+            entries = _entries_of_folder(files)
+        else:
+            files = DatasetFiles(path.parent, [], options, version)
+            entries = _entries_of_file(files, path)
+        for batch in _batches(entries):
+            pairs = zip(batch, finish([entry.raw for entry in batch], options.read), strict=True)
+            recordings += [_labelled(entry, recording, spill) for entry, recording in pairs]
+            test_recordings += [entry.raw.name for entry in batch if entry.is_test]
+    if not recordings:
+        unread = listed((f"{name} ({reason})" for name, reason in files.left_out), 3)
+        raise HarjaxError(f"{path} holds no recording of motion. It has {unread or 'no samples'}.")
+    dataset = harmonize(path.name or str(path), recordings, sensors, rate_hz, files)
+    return dataclasses.replace(dataset, test_recordings=tuple(test_recordings))
+
+
+def _entries_of_folder(files: DatasetFiles) -> Iterator[Entry]:
+    """Decides how a folder or an archive gives its labels."""
+    if files.options.layout:
+        return layout_entries(files, files.options.layout)
+    if compat.reads_edge_impulse_exports(files.version) and edge_impulse.label_files(files):
         return edge_impulse.export_entries(files)
-    for member in files.at_the_top():
-        known = files.version > 1 or (files.root.is_dir() and "/" not in member.name)
-        if known and is_manifest(member, files.options):
+    for member in files.top_level_recordings():
+        is_in_root_folder = files.root.is_dir() and "/" not in member.name
+        may_be_manifest = is_in_root_folder or compat.finds_manifests_in_archives(files.version)
+        if may_be_manifest and is_manifest(member, files.options.read):
             return manifest_entries(files, member)
-    layout = usual_layout(files)
+    layout = infer_layout(files)
     return layout_entries(files, layout) if layout else folder_entries(files)
 
 
-def _entries_of_file(files: Collection, path: Path) -> Iterator[Entry]:
+def _entries_of_file(files: DatasetFiles, path: Path) -> Iterator[Entry]:
+    """A single file is a manifest or a labelled table."""
     member = file_member(path, path.name)
-    if files.choices.layout:
+    if files.options.layout:
         raise HarjaxError(f"--layout describes a folder or an archive, and {path} is one file.")
-    if not is_manifest(member, files.options):
+    if not is_manifest(member, files.options.read):
         return table_entries(files, member)
     files.members = folder_members(path.parent, depth=0)
     return manifest_entries(files, member)
@@ -53,50 +81,20 @@ def _batches(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
     batch, samples = [], 0
     for entry in entries:
         batch.append(entry)
-        samples += len(entry.draft.times)
+        samples += len(entry.raw.times)
         if samples > _BATCH_SAMPLES:
             yield batch
-            batch.clear()  # The caller's name for it would keep it alive beside the next.
+            batch.clear()  # In place, or the caller's reference would keep two batches in memory.
             samples = 0
     if batch:
         yield batch
 
 
-def _finished(entry: Entry, recording: Recording, spill: DiskSpill) -> Recording:
+def _labelled(entry: Entry, recording: Recording, spill: DiskSpill) -> Recording:
+    """The recording with its subject and its labels, and its arrays on disk if memory is short."""
     sensors = {
-        name: dataclasses.replace(own, times=spill.put(own.times), values=spill.put(own.values))
-        for name, own in recording.sensors.items()
+        name: dataclasses.replace(s, times=spill.put(s.times), values=spill.put(s.values))
+        for name, s in recording.sensors.items()
     }
-    named = dataclasses.replace(recording, name=entry.draft.name, subject=entry.subject)
+    named = dataclasses.replace(recording, name=entry.raw.name, subject=entry.subject)
     return dataclasses.replace(named, sensors=sensors, spans=tuple(entry.spans(named)))
-
-
-def read_own_dataset(
-    path: Path,
-    sensors: Sequence[str],
-    rate_hz: float,
-    choices: DataOptions,
-    options: ReadOptions,
-    version: int,
-) -> Dataset:
-    """Every file is read, or named as left out. `gather` tells what `sensors` and `rate_hz` do."""
-    recordings, test = [], []
-    options = dataclasses.replace(options, version=version)
-    with contextlib.ExitStack() as stack:
-        spill = stack.enter_context(DiskSpill())
-        if path.is_dir() or is_archive(path):
-            members = stack.enter_context(open_members(path))
-            files = Collection(path, members, choices, options, version)
-            entries = _entries(files)
-        else:
-            files = Collection(path.parent, [], choices, options, version)
-            entries = _entries_of_file(files, path)
-        for batch in _batches(entries):
-            finished = zip(batch, finish([entry.draft for entry in batch], options), strict=True)
-            recordings += [_finished(entry, recording, spill) for entry, recording in finished]
-            test += [entry.draft.name for entry in batch if entry.is_test]
-    if not recordings:
-        unread = listed((f"{name} ({reason})" for name, reason in files.left_out), 3)
-        raise HarjaxError(f"{path} holds no recording of motion. It has {unread or 'no samples'}.")
-    dataset = gather(path.name or str(path), recordings, sensors, rate_hz, files)
-    return dataclasses.replace(dataset, test_recordings=tuple(test))

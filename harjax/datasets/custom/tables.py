@@ -1,13 +1,14 @@
-"""Recordings from a table that has its own columns of labels and subjects."""
+"""Reads recordings from tables that have a column of labels, and perhaps one of subjects."""
 
 import contextlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import PurePosixPath
 
+from harjax import compat
 from harjax.data.recording import Span, typical_interval
 from harjax.data.windows import EVERYONE, runs
-from harjax.datasets.custom.files import NO_READINGS, Collection, Entry
+from harjax.datasets.custom.files import NO_READINGS, DatasetFiles, Entry
 from harjax.errors import HarjaxError
 from harjax.reading.archives import Member
 from harjax.reading.opening import formats
@@ -16,7 +17,7 @@ from harjax.reading.raw_recording import NoSensors, RawRecording, read_raw_table
 from harjax.reading.sources import no_sensor
 from harjax.reading.table import columns
 
-_ROLES = {
+_TITLES_BY_ROLE = {
     "label": r"(activity|label|class|exercise|action|gesture|target|gt)(.?(name|label|type|id))?",
     "subject": r"(subject|user|participant|person|volunteer|patient)(.?(id|name|no|number))?",
     "session": r"(session|recording|trial|experiment)(.?(id|name|no|number))?",
@@ -25,86 +26,95 @@ _ROLES = {
 
 
 def find_column(header: Sequence[str], role: str, options: ReadOptions, where: str) -> int | None:
+    """The index of the column with that role, or None. A flag such as --label_column wins."""
     if chosen := getattr(options, f"{role}_column", ""):
         return columns.column_named(header, chosen, f"{role}_column", where)
-    matches = [c for c, text in enumerate(header) if re.fullmatch(_ROLES[role], text.lower())]
-    # A name says more than a number.
+    pattern = _TITLES_BY_ROLE[role]
+    matches = [c for c, title in enumerate(header) if re.fullmatch(pattern, title.lower())]
+    # Prefer `activity` to `activity_id`: names are more useful than numbers.
     return min(matches, key=lambda c: header[c].lower().endswith("id"), default=None)
 
 
-def label_column_of(files: Collection, member: Member) -> str:
-    """The title of the file's own column of labels, if it has one."""
+def find_columns(
+    header: Sequence[str], roles: Iterable[str], options: ReadOptions, where: str
+) -> dict[str, int]:
+    """The index of the column for each of `roles` that has one."""
+    found = {role: find_column(header, role, options, where) for role in roles}
+    return {role: column for role, column in found.items() if column is not None}
+
+
+def label_column_of(files: DatasetFiles, member: Member) -> str:
+    """The title of the file's label column, or "" if it has none."""
     with contextlib.suppress(HarjaxError):
-        for table in formats.read_tables(member, member.name, files.options):
-            if (column := find_column(table.header, "label", files.options, "")) is not None:
+        for table in formats.read_tables(member, member.name, files.options.read):
+            if (column := find_column(table.header, "label", files.options.read, "")) is not None:
                 return table.header[column]
     return ""
 
 
-def _entry(draft: RawRecording, subject: str, is_test: bool) -> Entry:
-    """A blank label is none."""
-    if "subject" in draft.texts and not (subject := draft.texts["subject"][0]):
-        raise HarjaxError(
-            f"{draft.name} has {len(draft.times)} rows with no subject. Fill them in."
-        )
-    times, labels, interval = draft.times, draft.texts["label"], typical_interval(draft.times)
+def table_entries(
+    files: DatasetFiles, member: Member, subject: str = "", is_test: bool = False
+) -> Iterator[Entry]:
+    """Yields an entry for each subject and session in a file. `subject` overrides its column."""
+    where, options = str(files.root / member.name), files.options.read
+    wanted = ("label", "session") if subject else ("label", "subject", "session")
+    tables, found_any = formats.read_tables(member, where, options), False
+    for table in tables:
+        roles = find_columns(table.header, wanted, options, where)
+        raws = read_raw_table(table, options, roles, [role for role in roles if role != "label"])
+        if not raws:
+            continue
+        if "label" not in roles:
+            raise HarjaxError(
+                f"{where} has no column of labels. Name it with --label_column, or lay recordings "
+                "out as SUBJECT/ACTIVITY/FILE or by a --layout, or list them in a manifest.csv."
+            )
+        found_any = True
+        files.window_lengths.add(table.window)
+        files.has_short_clips |= ".ts" in PurePosixPath(member.name.lower()).suffixes
+        used = ", ".join(f"{role}s from {table.header[column]!r}" for role, column in roles.items())
+        missing = "" if subject or "subject" in roles else ", and no subjects (--subject_column)"
+        files.notes.append(f"Tables give {used}{missing}.")
+        yield from (_entry(raw, subject, is_test) for raw in raws)
+    if not found_any:
+        raise no_sensor(where, tables, options)
+
+
+def _entry(raw: RawRecording, subject: str, is_test: bool) -> Entry:
+    """Makes a span of each run of equal labels. Rows with a blank label stay unlabelled."""
+    if "subject" in raw.texts:
+        subject = raw.texts["subject"][0]
+        if not subject:
+            raise HarjaxError(
+                f"{raw.name} has {len(raw.times)} rows with no subject. Fill them in."
+            )
+    times, labels, interval = raw.times, raw.texts["label"], typical_interval(raw.times)
     spans = [
         Span(times[first], times[stop - 1] + interval, labels[first])
         for first, stop in runs(labels)
         if labels[first].lower() not in ("", "nan")
     ]
-    return Entry(draft, subject or EVERYONE, lambda _: spans, is_test)
+    return Entry(raw, subject or EVERYONE, lambda _: spans, is_test)
 
 
-def table_entries(
-    files: Collection, member: Member, subject: str = "", is_test: bool = False
-) -> Iterator[Entry]:
-    """One for each subject, or each session of a subject. A given `subject` is the whole file's."""
-    where, options = str(files.root / member.name), files.options
-    tables, found_any = formats.read_tables(member, where, options), False
-    for table in tables:
-        header = table.header
-        wanted = ("label", "session") if subject else ("label", "subject", "session")
-        found = {role: find_column(header, role, options, where) for role in wanted}
-        roles = {role: column for role, column in found.items() if column is not None}
-        drafts = read_raw_table(table, options, roles, [role for role in roles if role != "label"])
-        if drafts and "label" not in roles:
-            raise HarjaxError(
-                f"{where} has no column of labels. Name it with --label_column, or lay recordings "
-                "out as SUBJECT/ACTIVITY/FILE or by a --layout, or list them in a manifest.csv."
-            )
-        if drafts:
-            files.case_lengths.add(table.window)
-            files.clips |= ".ts" in PurePosixPath(member.name.lower()).suffixes
-            used = ", ".join(f"{role}s from {header[column]!r}" for role, column in roles.items())
-            lack = "" if subject or "subject" in roles else ", and no subjects (--subject_column)"
-            files.notes.append(f"Tables give {used}{lack}.")
-        for draft in drafts:
-            found_any = True
-            yield _entry(draft, subject, is_test)
-    if not found_any:
-        raise no_sensor(where, tables, options)
-
-
-def folder_entries(files: Collection) -> Iterator[Entry]:
-    """Each file at the top is a labelled table. Those such as X_TRAIN and X_TEST give the split."""
-    tables = [member for member in files.at_the_top() if not member.name.lower().endswith(".zip")]
+def folder_entries(files: DatasetFiles) -> Iterator[Entry]:
+    """Reads each top-level file as a labelled table. X_TRAIN and X_TEST files give the split."""
+    tables = [m for m in files.top_level_recordings() if not m.name.lower().endswith(".zip")]
     if not tables:
         raise HarjaxError(
             f"{files.root} holds no recordings. Lay them out as SUBJECT/ACTIVITY/FILE, or add a "
             "manifest.csv with the columns file, subject, label, start and end."
         )
-    files.leave_out(
-        (m for m in files.members if m not in tables), "not among the tables at the top"
-    )
-    sides = [re.findall(r"(?:^|[ _/-])(train|test)(?:ing)?\.", m.name.lower()) for m in tables]
-    split = files.version > 1 and ["train"] in sides and ["test"] in sides
-    refusals = []
-    for member, side in zip(tables, sides, strict=True):
+    files.leave_out_all_but({member.name for member in tables}, "not among the tables at the top")
+    splits = [re.findall(r"(?:^|[ _/-])(train|test)(?:ing)?\.", m.name.lower()) for m in tables]
+    has_both = ["train"] in splits and ["test"] in splits
+    is_split = has_both and compat.takes_split_from_files(files.version)
+    errors = []
+    for member, split in zip(tables, splits, strict=True):
         try:
-            yield from table_entries(files, member, "", split and side == ["test"])
+            yield from table_entries(files, member, is_test=is_split and split == ["test"])
         except NoSensors as error:
-            refusals.append(error)
+            errors.append(error)
             files.leave_out([member], NO_READINGS)
-    if len(refusals) == len(tables):
-        raise refusals[0]
+    if len(errors) == len(tables):
+        raise errors[0]
