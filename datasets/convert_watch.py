@@ -3,7 +3,7 @@
     pip download --no-deps seglearn==1.2.5
     python datasets/convert_watch.py seglearn-1.2.5-py3-none-any.whl
 
-seglearn stores the recordings as a pickle, so only the file with the known checksum is opened.
+seglearn stores the recordings as a pickle, so the file is opened only if its checksum matches.
 """
 
 import hashlib

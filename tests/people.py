@@ -1,4 +1,4 @@
-"""Folders of made-up people's recordings, and a quick model of them."""
+"""Writes folders of synthetic subjects' recordings, and trains a quick model on them."""
 
 import numpy as np
 from toys import LABELS, motion, write_recording
@@ -7,7 +7,7 @@ import harjax
 
 
 def record(root, people, seconds=0.5):
-    """Each person and class has noise of its own. Half a second makes two windows of 16."""
+    """Writes SUBJECT/ACTIVITY/x.csv, each with different noise. 0.5 s gives two windows of 16."""
     times = np.arange(round(50 * seconds)) / 50
     for person in people:
         for label, name in enumerate(LABELS):
@@ -17,6 +17,6 @@ def record(root, people, seconds=0.5):
 
 
 def train(data, out=None, **fields):
-    """A classical model, which has nothing to compile."""
+    """Trains a decision tree, which is quick because it has nothing to compile."""
     fields = {"sensors": "acc,gyro", "rate_hz": 50, "window": 16, "refit": False, **fields}
     return harjax.train("gu_tree", data, out=out, verbose=False, **fields)

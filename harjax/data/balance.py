@@ -1,4 +1,4 @@
-"""How often to draw each window, so that no class, data set or body position drowns the rest."""
+"""Balanced sampling: gives each class, data set and body position the same weight in training."""
 
 import re
 
@@ -8,34 +8,45 @@ _ORIGIN = re.compile(r"([^:]*)@([^:@]*):")
 
 
 def recording_name(dataset: str, position: str, recording: str) -> str:
-    """In a mixture of sets, a recording's name says where it is from."""
+    """A recording's name in a mixture of data sets. `origins` reads it back."""
     return f"{dataset}@{position}:{recording}"
 
 
 def origins(recordings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The data set and the position (window,) of each recording. Both are empty in a single set."""
+    """Each window's data set and body position, both (window,). They are "" outside a mixture."""
     names = recordings.tolist()
-    found = {name: _ORIGIN.match(str(name)) for name in set(names)}
-    sets, positions = ({n: m[at] if m else "" for n, m in found.items()} for at in (1, 2))
-    return np.array([sets[n] for n in names], str), np.array([positions[n] for n in names], str)
+    matches = {name: _ORIGIN.match(str(name)) for name in set(names)}
+    origin = {name: match.groups() if match else ("", "") for name, match in matches.items()}
+    datasets = np.array([origin[name][0] for name in names], str)
+    positions = np.array([origin[name][1] for name in names], str)
+    return datasets, positions
 
 
 def balanced_shares(
     y: np.ndarray, allowed: np.ndarray, recordings: np.ndarray | None
 ) -> np.ndarray:
-    """Chances (window,) that sum to 1. `allowed` is (target, class), and `y` indexes its rows.
+    """The probability of drawing each window.
 
-    Classes weigh alike; within a class, data sets; within a set, positions. A target of two classes
-    counts half as much as a position's own windows, in each of the two.
+    Classes get equal weight. Within a class so do data sets, and within a data set positions.
+    A partial label of two classes counts in each of them, at half the weight of a full label.
+
+    Args:
+        y: Each window's target (window,), as a row of `allowed`.
+        allowed: Which classes each target allows (target, class). See `partial_labels`.
+        recordings: Each window's recording name (window,), if known.
+
+    Returns:
+        Probabilities (window,) that sum to 1.
     """
-    sets, positions = origins(recordings) if recordings is not None else (0 * y, 0 * y)
-    codes = [np.unique(values, return_inverse=True)[1] for values in (sets, positions)]
-    shape = (codes[0].max() + 1, codes[1].max() + 1, len(allowed))
-    cell = np.ravel_multi_index((*codes, y), shape)
-    counts = np.bincount(cell, minlength=int(np.prod(shape)))
-    # (set, position, target, class)
+    datasets, positions = origins(recordings) if recordings is not None else (0 * y, 0 * y)
+    dataset_index = np.unique(datasets, return_inverse=True)[1]
+    position_index = np.unique(positions, return_inverse=True)[1]
+    shape = (dataset_index.max() + 1, position_index.max() + 1, len(allowed))
+    group = np.ravel_multi_index((dataset_index, position_index, y), shape)
+    counts = np.bincount(group, minlength=int(np.prod(shape)))
+    # (data set, position, target, class)
     weight = (counts.reshape(shape) > 0)[..., None] * allowed / allowed.sum(1, keepdims=True)
-    for within in ((1, 2), (0, 1, 2)):
-        weight = weight / np.maximum(weight.sum(within, keepdims=True), 1e-12)
-    shares = weight.sum(3).ravel()[cell] / counts[cell]
+    for axes in ((1, 2), (0, 1, 2)):  # Normalize each data set within a class, then each class.
+        weight = weight / np.maximum(weight.sum(axes, keepdims=True), 1e-12)
+    shares = weight.sum(3).ravel()[group] / counts[group]
     return shares / shares.sum()

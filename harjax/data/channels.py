@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 
 from harjax.errors import HarjaxError
 
-GRAVITY = 9.80665
+GRAVITY = 9.80665  # Standard gravity, in m/s².
 AXES = "xyz"
-# linear_acc stands before acc, which its name contains.
+# The unit of each kind of sensor. linear_acc has to be matched before acc, which it contains.
 UNITS = {
     "linear_acc": "m/s^2",
     "acc": "m/s^2",
@@ -19,6 +19,7 @@ UNITS = {
 
 
 def sensor_of(channel: str) -> str:
+    """`gyro_ankle` for `gyro_ankle_z`."""
     return re.sub(r"_[xyz]$|(?<=^features)_\d+$", "", channel)
 
 
@@ -31,7 +32,7 @@ def kind_and_position(sensor: str) -> tuple[str, str]:
 
 
 def kind_of(name: str) -> str:
-    """The kind of a sensor, or of a channel's sensor."""
+    """`gyro` for the sensor `gyro_ankle` or the channel `gyro_ankle_z`."""
     return kind_and_position(sensor_of(name))[0]
 
 
@@ -76,7 +77,7 @@ def with_gravity(channel: str) -> str:
 
 
 def derivable(channels: Sequence[str]) -> tuple[str, ...]:
-    """The channels, after linear acceleration for each accelerometer that comes without it."""
+    """The channels of linear acceleration that a gravity filter can add, then `channels`."""
     linear = (
         re.sub(r"(^|_)acc(_|$)", r"\1linear_acc\2", c) for c in channels if kind_of(c) == "acc"
     )
@@ -84,7 +85,7 @@ def derivable(channels: Sequence[str]) -> tuple[str, ...]:
 
 
 def select(channels: Sequence[str], sensors: Sequence[str], needed_by: str) -> tuple[str, ...]:
-    """The channels of the named sensors, in the data's order. A kind names all its positions."""
+    """The channels of the named sensors, in the data's order. `acc` selects every position."""
     chosen = set()
     for wanted in sensors:
         matches = {c for c in channels if wanted in (c, sensor_of(c), kind_of(c))}

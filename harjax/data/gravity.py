@@ -1,4 +1,4 @@
-"""Gravity, estimated within a window, so that a stream gives what a whole file gives."""
+"""Estimates gravity from each window alone, so that a stream and a whole file agree."""
 
 import functools
 
@@ -6,26 +6,33 @@ import numpy as np
 
 from harjax.types import Array
 
+# UCI HAR's boundary between gravity and the body's motion.
 CUTOFF_HZ = 0.3
+_ORDER, _RIPPLE_DB, _ATTENUATION_DB = 3, 0.01, 100
+# The cutoff has to stay below the Nyquist frequency, which is half the rate.
+_MAX_CUTOFF_FRACTION = 0.45
+# The padding at each end, in periods of the cutoff: long enough for the filter to settle.
+_PADDING_PERIODS = 10
 
 
 @functools.cache
 def gravity_filter(length: int, rate_hz: float, cutoff_hz: float) -> np.ndarray:
     """The third-order zero-phase elliptic low-pass filter, as a (time, time) matrix.
 
-    A window is about as long as the filter's memory, so its ends matter. It is mirrored far
-    enough that the filter settles on the window's level and not on its first sample.
+    A window is about as long as the filter's impulse response, so edge effects matter. The window
+    is mirrored at both ends, so that the filter settles on its mean and not on its first sample.
     """
     from scipy import signal
 
-    sections = signal.ellip(3, 0.01, 100, min(cutoff_hz, 0.45 * rate_hz), fs=rate_hz, output="sos")
-    margin = int(10 * rate_hz / cutoff_hz)
+    edge_hz = min(cutoff_hz, _MAX_CUTOFF_FRACTION * rate_hz)
+    sections = signal.ellip(_ORDER, _RIPPLE_DB, _ATTENUATION_DB, edge_hz, fs=rate_hz, output="sos")
+    margin = int(_PADDING_PERIODS * rate_hz / cutoff_hz)
     source = np.pad(np.arange(length), margin, mode="symmetric")
     filtered = signal.sosfiltfilt(sections, np.eye(length)[source], axis=0, padlen=0)
     return filtered[margin : margin + length].astype(np.float32)
 
 
 def gravity_in(acc: Array, rate_hz: float) -> Array:
-    """The slow part of acceleration (window, time, axis), in numpy or in JAX."""
+    """The gravity component of `acc` (window, time, axis), for a NumPy or a JAX array."""
     matrix = gravity_filter(acc.shape[1], rate_hz, CUTOFF_HZ)
     return (acc.transpose(0, 2, 1) @ matrix.T).transpose(0, 2, 1)

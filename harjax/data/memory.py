@@ -1,4 +1,4 @@
-"""Keeps a large data set's signals on disk, and says so in a line when memory runs out."""
+"""Spills a large data set's signals to disk, and gives clear errors for a full memory or disk."""
 
 import contextlib
 import mmap
@@ -11,10 +11,11 @@ import numpy as np
 from harjax import locations
 from harjax.errors import HarjaxError
 
-# A shelf holds this much in memory. It then fills a few large files, since each stays open.
+# `DiskSpill` keeps this much in memory (128 MiB), so that most data sets never touch the disk.
 HELD_BYTES = 1 << 27
+# Its files are large (512 MiB), since each stays open and a process may open only so many.
 _FILE_BYTES = 1 << 29
-_ALIGNMENT = 64
+_ALIGNMENT_BYTES = 64  # A cache line, which suits every dtype.
 
 
 def cache_error(error: BaseException) -> HarjaxError:
@@ -27,6 +28,7 @@ def cache_error(error: BaseException) -> HarjaxError:
 
 @contextlib.contextmanager
 def within_memory(what: str) -> Iterator[None]:
+    """Turns a `MemoryError` into a `HarjaxError` that names `what` did not fit."""
     try:
         yield
     except MemoryError as error:
@@ -38,25 +40,25 @@ def within_memory(what: str) -> Iterator[None]:
 
 
 class DiskSpill(contextlib.ExitStack):
-    """Arrays put here are mapped from nameless files in the cache, once they grow large.
+    """Moves arrays to memory-mapped temporary files, once they add up to `HELD_BYTES`.
 
-    The system frees those files with their last array, even after a kill.
+    The files have no name, so the system frees them with their last array, even after a kill.
     """
 
     def __init__(self) -> None:
         super().__init__()
-        self._held = 0
-        self._slab: tuple[IO[bytes], mmap.mmap] | None = None
+        self._total_bytes = 0
+        self._current_file: tuple[IO[bytes], mmap.mmap] | None = None
 
     def put(self, array: np.ndarray) -> np.ndarray:
-        """The same values: `array` itself, or a read-only copy on disk."""
-        self._held += array.nbytes
-        if self._held <= HELD_BYTES or not array.size:
+        """Returns `array` itself, or a read-only copy of it on disk."""
+        self._total_bytes += array.nbytes
+        if self._total_bytes <= HELD_BYTES or not array.size:
             return array
         try:
             file, mapping = self._room_for(array.nbytes)
-            offset = file.seek(-file.tell() % _ALIGNMENT, 1)
-            # Through the file, since a full disk under a mapping would kill the process.
+            offset = file.seek(-file.tell() % _ALIGNMENT_BYTES, 1)
+            # Writing through the mapping would kill the process if the disk is full.
             file.write(np.ascontiguousarray(array).data)
             file.flush()
         except OSError as error:
@@ -64,9 +66,11 @@ class DiskSpill(contextlib.ExitStack):
         return np.frombuffer(mapping, array.dtype, array.size, offset).reshape(array.shape)
 
     def _room_for(self, size: int) -> tuple[IO[bytes], mmap.mmap]:
-        if not self._slab or self._slab[0].tell() + _ALIGNMENT + size > len(self._slab[1]):
+        current = self._current_file
+        if not current or current[0].tell() + _ALIGNMENT_BYTES + size > len(current[1]):
             locations.cache_dir().mkdir(parents=True, exist_ok=True)
             file = self.enter_context(tempfile.TemporaryFile(dir=locations.cache_dir()))  # noqa: SIM115
             file.truncate(max(size, _FILE_BYTES))
-            self._slab = file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-        return self._slab
+            current = file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            self._current_file = current
+        return current

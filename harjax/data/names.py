@@ -1,11 +1,11 @@
-"""Names of subjects, classes and files, ordered and listed as a person would."""
+"""Sorts and lists the names of subjects, classes and files."""
 
 import re
 from collections.abc import Iterable
 
 
 def in_natural_order(names: Iterable[str]) -> list[str]:
-    """Distinct names, with 2 before 10."""
+    """The distinct names, sorted so that "s2" comes before "s10"."""
 
     def key(name: str) -> tuple[list[str], str]:
         return [p.zfill(24) if p.isdigit() else p for p in re.split(r"(\d+)", name)], name
@@ -14,7 +14,7 @@ def in_natural_order(names: Iterable[str]) -> list[str]:
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:
-    """The first few names, and how many more there are."""
+    """The first `most` names for a message, as in "a, b, c and 4 more"."""
     texts = list(map(str, names))
     more = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + more

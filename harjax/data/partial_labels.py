@@ -1,6 +1,7 @@
-"""Labels such as `upstairs|downstairs`: one of these classes, and it is not known which."""
+"""Partial labels, such as `upstairs|downstairs`: the true class is one of several candidates."""
 
 import dataclasses
+import itertools
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -10,34 +11,43 @@ from harjax.data.windows import UNLABELLED, Windows
 
 
 class PartialLabels(NamedTuple):
-    """`y` (window,) numbers the classes, and after them the sets, whose classes are `members`."""
+    """Training targets when some windows have partial labels.
+
+    Attributes:
+        members: The candidate classes of each partial label.
+        y: Each window's target (window,). Classes are numbered first, and then partial labels.
+    """
 
     members: tuple[tuple[int, ...], ...]
     y: np.ndarray
 
 
 def separated(windows: Windows, declared: Collection[str]) -> tuple[Windows, PartialLabels | None]:
-    """Windows of single classes, in which those of a set have no label, so they are never scored.
+    """Separates partial labels from classes.
 
-    A label with a bar is a set if --relabel `declared` it, or if each of its parts is a class.
+    A label with "|" is partial if it is `declared` by --relabel, or if each candidate is a class.
+
+    Returns:
+        The windows, with those that have a partial label unlabelled so that they are never
+        scored, and the targets to train on, or None if no label is partial.
     """
-    sets = {}
+    partial = {}
     for label in windows.labels:
-        parts = tuple(dict.fromkeys(filter(None, map(str.strip, label.split("|")))))
-        if len(parts) > 1 and (label in declared or set(parts) <= set(windows.labels)):
-            sets[label] = parts
-    if not sets:
+        candidates = tuple(dict.fromkeys(filter(None, map(str.strip, label.split("|")))))
+        if len(candidates) > 1 and (label in declared or set(candidates) <= set(windows.labels)):
+            partial[label] = candidates
+    if not partial:
         return windows, None
-    single = [label for label in windows.labels if label not in sets]
-    classes = tuple(dict.fromkeys([*single, *(part for parts in sets.values() for part in parts)]))
-    order = [*classes, *sets]
-    y = np.array([*map(order.index, windows.labels), UNLABELLED], np.int32)[windows.y]
-    members = tuple(tuple(map(classes.index, parts)) for parts in sets.values())
+    full = [label for label in windows.labels if label not in partial]
+    classes = tuple(dict.fromkeys(itertools.chain(full, *partial.values())))
+    targets = [*classes, *partial]
+    y = np.array([*map(targets.index, windows.labels), UNLABELLED], np.int32)[windows.y]
+    members = tuple(tuple(map(classes.index, candidates)) for candidates in partial.values())
     known = np.where(y < len(classes), y, UNLABELLED)
     return dataclasses.replace(windows, y=known, labels=classes), PartialLabels(members, y)
 
 
 def membership(classes: int, members: tuple[tuple[int, ...], ...]) -> np.ndarray:
-    """(classes + sets, class): whether a target of `ClassSets.y` allows a class."""
-    sets = [np.isin(np.arange(classes), own) for own in members]
-    return np.vstack([np.eye(classes, dtype=bool), *sets])
+    """A mask (target, class) of the classes that each target of `PartialLabels.y` allows."""
+    partial = [np.isin(np.arange(classes), candidates) for candidates in members]
+    return np.vstack([np.eye(classes, dtype=bool), *partial])

@@ -1,4 +1,4 @@
-"""Brings one data set to the terms of a model trained on another."""
+"""Matches a data set's classes, axes and rate to a model that was trained on another."""
 
 import dataclasses
 import re
@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from harjax import notes
 from harjax.data.channels import AXES, triads
 from harjax.data.dataset import Dataset
 from harjax.data.names import in_natural_order, listed
@@ -14,6 +15,8 @@ from harjax.data.views import changed
 from harjax.data.windows import Windows
 from harjax.errors import HarjaxError
 
+# Rates that differ by less than this fraction are the same rate, rounded differently.
+_SAME_RATE_TOLERANCE = 1e-4
 _SYNONYMS = {
     "walking_upstairs": "upstairs",
     "walking_downstairs": "downstairs",
@@ -21,41 +24,43 @@ _SYNONYMS = {
 }
 
 
-def _canonical(label: str) -> str:
+def _normalized(label: str) -> str:
     plain = re.sub(r"[\s_-]+", "_", label.strip().casefold())
     return _SYNONYMS.get(plain, plain)
 
 
-def shared_classes(ours: Sequence[str], theirs: Sequence[str]) -> dict[str, str]:
-    """Their name to ours, for each class that both have. An exact match comes first."""
-    free = {_canonical(label): label for label in ours if label not in theirs}
+def shared_classes(model_labels: Sequence[str], data_labels: Sequence[str]) -> dict[str, str]:
+    """Maps the data's name to the model's, for each class that both have. An exact match wins."""
+    unmatched = {_normalized(label): label for label in model_labels if label not in data_labels}
     shared = {}
-    for label in theirs:
-        if label in ours:
+    for label in data_labels:
+        if label in model_labels:
             shared[label] = label
-        elif _canonical(label) in free:
-            shared[label] = free.pop(_canonical(label))
+        elif _normalized(label) in unmatched:
+            shared[label] = unmatched.pop(_normalized(label))
     if not shared:
         raise HarjaxError(
-            f"The data's classes ({', '.join(theirs)}) include none of the model's "
-            f"({', '.join(ours)}). Rename them to match, or fine-tune with --init_from."
+            f"The data's classes ({', '.join(data_labels)}) include none of the model's "
+            f"({', '.join(model_labels)}). Rename them to match, or fine-tune with --init_from."
         )
     return shared
 
 
 def with_classes_of(windows: Windows, labels: Sequence[str]) -> tuple[Windows, list[str]]:
+    """The windows of the classes in `labels`, numbered as there, and a note on each change."""
     shared = shared_classes(labels, windows.labels)
     renamed = dataclasses.replace(windows, labels=tuple(shared.get(n, n) for n in windows.labels))
     kept = renamed.take(renamed.y >= 0).with_labels(labels)
-    notes = [f"Class {old} is taken as {new}." for old, new in shared.items() if old != new]
+    changes = [f"Class {old} is taken as {new}." for old, new in shared.items() if old != new]
     if dropped := int((windows.y >= 0).sum()) - len(kept):
         others = ", ".join(label for label in windows.labels if label not in shared)
-        notes.append(f"Left out {dropped} windows of classes that the model lacks: {others}.")
-    return kept, notes
+        text = f"Left out {dropped} windows of classes that the model lacks: {others}."
+        changes.append(notes.left_out(text))
+    return kept, changes
 
 
 def axis_mapping(axes: Sequence[str]) -> tuple[list[int], np.ndarray]:
-    """Columns and signs, from the data's axes that serve as x, y and z, such as -y, x, z."""
+    """The columns and the signs that --axes asks for: [1, 0, 2] and [-1, 1, 1] for -y,x,z."""
     axes = [axis.strip().lower() for axis in axes]
     if sorted(axis.lstrip("+-") for axis in axes) != list(AXES):
         raise HarjaxError(
@@ -66,17 +71,18 @@ def axis_mapping(axes: Sequence[str]) -> tuple[list[int], np.ndarray]:
 
 
 def with_axes(windows: Windows, axes: Sequence[str]) -> Windows:
+    """Reorders and negates the axes of each three-axis sensor, as --axes asks."""
     if not axes:
         return windows
     order, signs = axis_mapping(axes)
 
-    def turned(x: np.ndarray) -> np.ndarray:
+    def remapped(x: np.ndarray) -> np.ndarray:
         out = x.copy()
         for columns in triads(windows.channels).values():
             out[:, :, columns] = x[:, :, columns][:, :, order] * signs
         return out
 
-    return dataclasses.replace(windows, x=changed(windows.x, turned, len(windows.channels)))
+    return dataclasses.replace(windows, x=changed(windows.x, remapped, len(windows.channels)))
 
 
 class InputSpec(NamedTuple):
@@ -90,10 +96,10 @@ class InputSpec(NamedTuple):
 
 
 def held_out_windows(
-    dataset: Dataset, takes: InputSpec, axes: Sequence[str] = (), subjects: Sequence[str] = ()
+    dataset: Dataset, spec: InputSpec, axes: Sequence[str] = (), subjects: Sequence[str] = ()
 ) -> tuple[Windows, list[str]]:
-    """A data set's windows in a model's terms, with a note on each change."""
-    windows, notes = dataset.windows(takes.channels, takes.rate_hz, takes.window, takes.step)
+    """Cuts a data set into the windows that a model takes, with a note on each change."""
+    windows, changes = dataset.windows(spec.channels, spec.rate_hz, spec.window, spec.step)
     if subjects:
         present = in_natural_order(np.unique(windows.subjects))
         if absent := [subject for subject in subjects if subject not in present]:
@@ -102,12 +108,12 @@ def held_out_windows(
                 f"{listed(present, 40)}."
             )
         windows = windows.take(np.isin(windows.subjects, subjects))
-    if not np.isclose(dataset.rate_hz, takes.rate_hz, rtol=1e-4):
-        rates = f"{dataset.rate_hz:g} to {takes.rate_hz:g} Hz"
-        notes.append(f"{dataset.name} is resampled from {rates}.")
+    if not np.isclose(dataset.rate_hz, spec.rate_hz, rtol=_SAME_RATE_TOLERANCE):
+        rates = f"{dataset.rate_hz:g} to {spec.rate_hz:g} Hz"
+        changes.append(f"{dataset.name} is resampled from {rates}.")
     if axes:
-        notes.append(f"The axes {', '.join(axes)} of {dataset.name} serve as x, y and z.")
-    windows, about_classes = with_classes_of(with_axes(windows, axes), takes.labels)
+        changes.append(f"The axes {', '.join(axes)} of {dataset.name} serve as x, y and z.")
+    windows, class_notes = with_classes_of(with_axes(windows, axes), spec.labels)
     if not len(windows):
         raise HarjaxError(f"{dataset.name} has no window of the model's classes. Check its labels.")
-    return windows, notes + about_classes
+    return windows, changes + class_notes

@@ -3,10 +3,11 @@
 import dataclasses
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from harjax import notes
 from harjax.data.dataset import Dataset
 from harjax.data.names import listed
 from harjax.data.windows import EXCLUDED, UNLABELLED, Windows
@@ -14,7 +15,7 @@ from harjax.errors import HarjaxError
 
 
 def parse_rules(text: str, flag: str = "relabel") -> dict[str, str]:
-    """From `OLD=NEW,...`. An empty NEW drops."""
+    """Parses `OLD=NEW,...`. An empty NEW leaves OLD out."""
     rules: dict[str, str] = {}
     for entry in filter(str.strip, unicodedata.normalize("NFC", text).split(",")):
         old, equals, new = (part.strip() for part in entry.rpartition("="))
@@ -32,22 +33,29 @@ def _matches(pattern: str, label: str) -> bool:
 
 
 def check_rules(rules: Mapping[str, str], labels: Sequence[str]) -> None:
-    """Refuses a rule that is for no class, since it is most likely mistyped."""
-    if idle := [old for old in rules if not any(_matches(old, label) for label in labels)]:
+    """Refuses a rule that matches no class, since it is most likely a typo."""
+    if unused := [old for old in rules if not any(_matches(old, label) for label in labels)]:
         raise HarjaxError(
-            f"--relabel names {listed(idle)}, which the data lacks. Its classes are "
+            f"--relabel names {listed(unused)}, which the data lacks. Its classes are "
             f"{listed(labels, 40)}."
         )
 
 
 def new_name(label: str, rules: Mapping[str, str]) -> str:
-    """A rule for the very name comes first, then the first whose `*` lets it match."""
+    """Applies the rules. An exact name wins over a wildcard. Among wildcards, the first wins."""
     matching = (new for old, new in rules.items() if _matches(old, label))
     return rules[label] if label in rules else next(matching, label)
 
 
+def label_lookup(new_names: Sequence[str], labels: Sequence[str]) -> np.ndarray:
+    """An array for which `lookup[y]` renumbers `y`, given each old class's new name or ""."""
+    indices = [labels.index(name) if name else EXCLUDED for name in new_names]
+    # EXCLUDED is -2 and UNLABELLED is -1, so as indices they find themselves at the end.
+    return np.array([*indices, EXCLUDED, UNLABELLED], np.int16)
+
+
 def relabelled(dataset: Dataset, rules: Mapping[str, str]) -> Dataset:
-    """Classes given one name merge, in the place of the first. Those given none are left out."""
+    """Applies the rules. Classes with the same new name merge, and those with none are dropped."""
     names = {label: new_name(label, rules) for label in dataset.labels}
     changes = {old: new for old, new in names.items() if old != new}
     if not changes:
@@ -55,27 +63,28 @@ def relabelled(dataset: Dataset, rules: Mapping[str, str]) -> Dataset:
     labels = tuple(dict.fromkeys(filter(None, names.values())))
     if not labels:
         raise HarjaxError(f"--relabel leaves out every class of {dataset.name}. Keep at least two.")
-    numbers = [labels.index(new) if new else EXCLUDED for new in names.values()]
-    # Negative indices reach the last two, so those marks stay as they are.
-    table = np.array([*numbers, EXCLUDED, UNLABELLED], np.int16)
+    lookup = label_lookup(list(names.values()), labels)
     content = dataset.content
     if isinstance(content, Windows):
-        y = table[content.y]
+        y = lookup[content.y]
         content = dataclasses.replace(
             content.take(y != EXCLUDED), y=y[y != EXCLUDED], labels=labels
         )
     else:
-        content = [track._replace(y=table[track.y]) for track in content]
-    notes = [
-        f"{listed(old for old in changes if changes[old] == new)}: "
-        + (f"taken as {new}" if new else "left out")
-        + " (--relabel)."
-        for new in dict.fromkeys(changes.values())
-    ]
+        content = [track._replace(y=lookup[track.y]) for track in content]
     return dataclasses.replace(
         dataset,
         content=content,
         labels=labels,
         brief=tuple(filter(None, (names.get(label) for label in dataset.brief))),
-        notes=(*dataset.notes, *notes),
+        notes=(*dataset.notes, *_change_notes(changes)),
     )
+
+
+def _change_notes(changes: Mapping[str, str]) -> Iterator[str]:
+    for new in dict.fromkeys(changes.values()):
+        olds = listed(old for old in changes if changes[old] == new)
+        if new:
+            yield f"{olds}: taken as {new} (--relabel)."
+        else:
+            yield notes.left_out(f"{olds}: left out (--relabel).")

@@ -1,1 +1,1 @@
-"""Data sets by name or by path: the public ones, and users' own."""
+"""Opens data sets: public ones by name (`public`), and users' own by path (`custom`)."""

@@ -1,11 +1,10 @@
-"""Public data sets, prepared once and cached by tensorflow-datasets (with no TensorFlow)."""
+"""Prepares a public data set once, and caches it with TensorFlow Datasets (but no TensorFlow)."""
 
 import contextlib
 import dataclasses
 import io
 import json
 import shutil
-import sys
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,23 +13,22 @@ from typing import Any
 import numpy as np
 from filelock import FileLock
 
-from harjax import locations, process
-from harjax.compat import DATA_VERSION
+from harjax import compat, locations, notes, process, progress
 from harjax.data.dataset import Dataset
 from harjax.data.memory import cache_error
 from harjax.data.windows import Track, Windows
 from harjax.datasets import locate
-from harjax.datasets.public.source import Source
+from harjax.datasets.public.source import Example, Source
 from harjax.errors import HarjaxError
 from harjax.reading.archives import open_members
 
-# Raise this when a reader's output changes, so that old caches are passed over.
+# Increase this when a reader's output changes, so that old caches are not used.
 VERSION = "2.0.0"
 
 
 @contextlib.contextmanager
 def _quiet_tfds() -> Iterator[Any]:
-    """The library, silent and away from Google's bucket, and afterwards as the host had it."""
+    """Imports TFDS with its logs, progress bars and cloud access off, and restores them after."""
     with process.silenced("absl"):
         import tensorflow_datasets as tfds
 
@@ -43,48 +41,46 @@ def _quiet_tfds() -> Iterator[Any]:
             cloud._is_gcs_disabled, bars._active = before
 
 
-def _features(tfds: Any, source: Source) -> Any:
+def _tfds_features(tfds: Any, source: Source) -> Any:
     def tensor(dtype: type, *shape: int | None) -> Any:
         return tfds.features.Tensor(shape=shape, dtype=dtype, encoding="bytes")
 
     if source.features:
-        own = {
+        fields = {
             "x": tensor(np.float32, source.window, len(source.channels)),
             "label": tfds.features.ClassLabel(names=source.labels),
             "features": tensor(np.float32, source.features),
         }
     else:
-        own = {
+        fields = {
             "x": tensor(np.float32, None, len(source.channels)),
             "y": tensor(np.int32, None),
             "recording": tfds.features.Text(),
         }
-    return tfds.features.FeaturesDict({**own, "subject": tfds.features.Text()})
+    return tfds.features.FeaturesDict({**fields, "subject": tfds.features.Text()})
 
 
-def _read(source: Source, found: locate.Found) -> tuple[list[Any], dict[str, Any]]:
-    """The examples, and the facts that are stored beside them."""
-    print(f"Preparing {source.name}, once, from {found.path}", file=sys.stderr)
+def _read_examples(source: Source, found: locate.LocalCopy) -> tuple[list[Any], dict[str, Any]]:
+    """The examples, and the metadata to store with them."""
+    progress.say(f"Preparing {source.name}, once, from {found.path}")
     skipped: Counter[str] = Counter()
-    with open_members(found.path, source.nested) as members:
-        examples = [
-            {
-                **example._asdict(),
-                "x": example.x * source.correction(),
-                "y": example.y.astype(np.int32),
-            }
-            if isinstance(example, Track)
-            else example
-            for example in source.read(members, skipped)
-        ]
+    with open_members(found.path, source.inner_archive) as members:
+        examples = [_as_dict(example, source) for example in source.read(members, skipped)]
     if not examples:
         raise HarjaxError(f"{found.path} holds no usable row of {source.name}. Get it again.")
-    facts = {name: getattr(source, name) for name in ("labels", "channels", "rate_hz")}
-    return examples, {"signature": found.signature, "skipped": skipped, **facts}
+    metadata = {name: getattr(source, name) for name in ("labels", "channels", "rate_hz")}
+    return examples, {"signature": found.signature, "skipped": skipped, **metadata}
 
 
-def _build(
-    tfds: Any, source: Source, examples: list[Any], facts: dict[str, Any], scratch: Path
+def _as_dict(example: Example, source: Source) -> dict[str, Any]:
+    if not isinstance(example, Track):
+        return example
+    x, y = example.x * source.axis_signs(), example.y.astype(np.int32)
+    return {**example._asdict(), "x": x, "y": y}
+
+
+def _write_tfds(
+    tfds: Any, source: Source, examples: list[Any], metadata: dict[str, Any], scratch: Path
 ) -> Path:
     class Builder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # type: ignore[call-arg]
         name = f"harjax_{source.name}"
@@ -95,9 +91,9 @@ def _build(
                 builder=self,
                 description=source.description,
                 citation=source.citation,
-                homepage=source.address,
-                features=_features(tfds, source),
-                metadata=tfds.core.MetadataDict(facts),
+                homepage=source.url,
+                features=_tfds_features(tfds, source),
+                metadata=tfds.core.MetadataDict(metadata),
                 disable_shuffling=True,
             )
 
@@ -115,8 +111,8 @@ def _build(
     return Path(builder.data_dir)
 
 
-def _metadata(folder: Path) -> dict[str, Any]:
-    """Empty if the set is not there, or this file of it is damaged."""
+def _cached_metadata(folder: Path) -> dict[str, Any]:
+    """Empty if the data set is not cached, or its metadata file is damaged."""
     try:
         stored = json.loads((folder / "metadata.json").read_text(encoding="utf-8"))
         return {"signature": stored["signature"], "skipped": dict(stored["skipped"])}
@@ -124,88 +120,84 @@ def _metadata(folder: Path) -> dict[str, Any]:
         return {}
 
 
-def _make(source: Source, found: locate.Found | None, damaged: list[str], folder: Path) -> None:
+def _rebuild(
+    source: Source, found: locate.LocalCopy | None, damaged: list[str], folder: Path
+) -> None:
     try:
-        content = _read(source, found or locate.fetch(source, damaged))
+        content = _read_examples(source, found or locate.fetch(source, damaged))
     except HarjaxError as error:
-        if not (found and source.downloadable and found.path == locate.downloaded(source)):
+        if not (found and source.downloadable and found.path == locate.download_path(source)):
             raise
-        content = _read(source, locate.fetch(source, [str(error)]))  # It has spoilt since.
+        # The downloaded archive has been damaged since, so download it again.
+        content = _read_examples(source, locate.fetch(source, [str(error)]))
     scratch = folder.parents[1] / f".{source.name}.partial"
     shutil.rmtree(scratch, ignore_errors=True)
     try:
         with _quiet_tfds() as tfds:
-            built = _build(tfds, source, *content, scratch)
+            built = _write_tfds(tfds, source, *content, scratch)
         shutil.rmtree(folder, ignore_errors=True)
         folder.parent.mkdir(exist_ok=True)
         built.rename(folder)
-    except (OSError, RuntimeError) as error:  # The writer of records raises the second.
+    except (OSError, RuntimeError) as error:  # ArrayRecord raises RuntimeError on a full disk.
         raise cache_error(error) from None
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
 
 
-def prepare(source: Source, again: bool = False) -> Path:
-    """The folder of the prepared set. It is made `again`, or if the user's copy has changed."""
+def prepare(source: Source, force: bool = False) -> Path:
+    """Returns the cache folder. Builds it if it is missing or out of date, or if `force`."""
     root = locations.cache_dir() / "tfds"
     folder = root / f"harjax_{source.name}" / VERSION
 
-    def is_ready(found: locate.Found | None) -> bool:
-        cached = _metadata(folder).get("signature")
-        return bool(cached) and not again and (found is None or found.signature == cached)
+    def is_ready(found: locate.LocalCopy | None) -> bool:
+        cached = _cached_metadata(folder).get("signature")
+        return bool(cached) and not force and (found is None or found.signature == cached)
 
     damaged: list[str] = []
     found = locate.find(source, damaged)
-    if is_ready(found):  # Before the lock, so that a cache that is read-only still serves.
+    if is_ready(found):  # Checked before locking, so that a read-only cache works.
         return folder
     try:
         root.mkdir(parents=True, exist_ok=True)
-        held = FileLock(root / f".{source.name}.lock").acquire()
+        lock = FileLock(root / f".{source.name}.lock").acquire()
     except OSError as error:
         raise cache_error(error) from None
-    with held:
+    with lock:
         if not is_ready(found):  # Another process may have made it meanwhile.
-            _make(source, found, damaged, folder)
+            _rebuild(source, found, damaged, folder)
     return folder
 
 
-def _records(folder: Path) -> list[Any]:
-    """Each library has its own errors for damage, so any but a lack of memory counts as that."""
+def _read_cache(folder: Path) -> list[Any]:
     try:
         with _quiet_tfds() as tfds:
             examples = tfds.builder_from_directory(folder).as_data_source(split="train")
             return examples.__getitems__(range(len(examples)))
     except (MemoryError, ImportError):
         raise
-    except Exception as error:
+    except Exception as error:  # Each library underneath has its own errors for a damaged file.
         reason = " ".join(str(error).split())[:160]
         raise HarjaxError(f"The cache {folder} is damaged ({reason}). Delete it.") from None
 
 
-def load(source: Source, features: bool = False, version: int = DATA_VERSION) -> Dataset:
-    """`features` gives the ready-made features, as windows of one sample, in place of signals."""
+def load(source: Source, features: bool = False, version: int = compat.DATA_VERSION) -> Dataset:
+    """Loads a public data set. With `features`, its precomputed features replace its signals."""
     folder = prepare(source)
     try:
-        records = _records(folder)
+        records = _read_cache(folder)
     except HarjaxError:
-        print(f"The cache of {source.name} is damaged, so it is made again.", file=sys.stderr)
-        records = _records(prepare(source, again=True))
+        progress.say(f"The cache of {source.name} is damaged, so it is made again.")
+        records = _read_cache(prepare(source, force=True))
     subjects = [record["subject"].decode() for record in records]
     channels, window, sensors = source.channels, source.window, source.sensors
     content: Windows | list[Track]
     if source.features:
-        x = np.stack([r["features"][None] if features else r["x"] for r in records])
+        content = _windows(source, records, subjects, features)
         if features:
-            channels, window, sensors = tuple(f"features_{i + 1}" for i in range(x.shape[2])), 1, ()
-        y = np.array([record["label"] for record in records])
-        content = Windows(x, y, np.array(subjects), source.labels, channels, source.rate_hz)
+            channels, window, sensors = content.channels, 1, ()
     else:
-        signs = source.correction() if version == 1 else np.float32(1)
-        content = [
-            Track(record["x"] * signs, record["y"], subject, record["recording"].decode())
-            for record, subject in zip(records, subjects, strict=True)
-        ]
-    skipped = _metadata(folder)["skipped"]
+        content = _tracks(source, records, subjects, version)
+    skipped = _cached_metadata(folder)["skipped"]
     dataset = Dataset(
         name=source.name,
         content=content,
@@ -215,10 +207,29 @@ def load(source: Source, features: bool = False, version: int = DATA_VERSION) ->
         window=window,
         sensors=sensors,
         brief=source.brief,
-        notes=tuple(f"Skipped {count} {what}." for what, count in skipped.items() if count),
+        notes=tuple(notes.left_out(f"Skipped {n} {what}.") for what, n in skipped.items() if n),
     )
-    usual = [tuple(map(str, part)) for part in (source.test_subjects, source.validation_subjects)]
-    if set(usual[0] + usual[1]) <= set(subjects):
-        return dataclasses.replace(dataset, test_subjects=usual[0], validation_subjects=usual[1])
+    test = tuple(map(str, source.test_subjects))
+    validation = tuple(map(str, source.validation_subjects))
+    if set(test + validation) <= set(subjects):
+        return dataclasses.replace(dataset, test_subjects=test, validation_subjects=validation)
     note = f"This copy of {source.name} lacks subjects, so its usual split does not apply."
     return dataclasses.replace(dataset, notes=(*dataset.notes, note))
+
+
+def _windows(source: Source, records: list[Any], subjects: list[str], features: bool) -> Windows:
+    """A vector of features is a window of one sample, with a channel for each feature."""
+    x = np.stack([record["features"][None] if features else record["x"] for record in records])
+    y = np.array([record["label"] for record in records])
+    feature_names = tuple(f"features_{i + 1}" for i in range(source.features))
+    channels = feature_names if features else source.channels
+    return Windows(x, y, np.array(subjects), source.labels, channels, source.rate_hz)
+
+
+def _tracks(source: Source, records: list[Any], subjects: list[str], version: int) -> list[Track]:
+    # The cache holds corrected axes. Applying the signs again gives the publisher's.
+    signs = np.float32(1) if compat.corrects_public_axes(version) else source.axis_signs()
+    return [
+        Track(record["x"] * signs, record["y"], subject, record["recording"].decode())
+        for record, subject in zip(records, subjects, strict=True)
+    ]

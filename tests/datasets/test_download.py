@@ -22,19 +22,17 @@ NESTED = zipped({"UCI HAR Dataset.zip": zipped(uci_files())})
 @pytest.fixture
 def point_at(own_cache, monkeypatch):
     def point(port):
-        address = f"http://127.0.0.1:{port}/uci.zip"
-        monkeypatch.setitem(
-            SOURCES, "uci_har", dataclasses.replace(SOURCES["uci_har"], address=address)
-        )
+        url = f"http://127.0.0.1:{port}/uci.zip"
+        monkeypatch.setitem(SOURCES, "uci_har", dataclasses.replace(SOURCES["uci_har"], url=url))
         monkeypatch.delenv("HARJAX_OFFLINE")
-        monkeypatch.setattr(download, "PAUSES", (0, 0, 0))
-        return address
+        monkeypatch.setattr(download, "BACKOFF_SECONDS", (0, 0, 0))
+        return url
 
     return point
 
 
 @pytest.fixture
-def reply(point_at):
+def server_reply(point_at):
     """What the server answers. A test may change it, or queue changes for the `next` requests."""
     answer = {"status": 200, "body": NESTED, "missing": 0, "ranges": False, "next": [], "asked": []}
 
@@ -59,10 +57,10 @@ def reply(point_at):
         server.shutdown()
 
 
-def test_a_nested_zip_is_downloaded_once_with_progress(reply, capsys):
+def test_a_nested_zip_is_downloaded_once_with_progress(server_reply, capsys):
     assert len(load_windows("uci_har")) == 4
     assert "100%" in capsys.readouterr().err
-    reply["status"] = 500
+    server_reply["status"] = 500
     assert len(load_windows("uci_har")) == 4
 
 
@@ -77,8 +75,8 @@ def test_a_nested_zip_is_downloaded_once_with_progress(reply, capsys):
         ({"status": 404}, "Not Found"),
     ],
 )
-def test_a_bad_download_leaves_nothing_behind(change, message, reply):
-    reply.update(change)
+def test_a_bad_download_leaves_nothing_behind(change, message, server_reply):
+    server_reply.update(change)
     with pytest.raises(HarjaxError, match=message):
         load_windows("uci_har")
     assert not list(locations.downloads_dir().glob("*"))
@@ -93,10 +91,10 @@ def test_no_network_names_the_address_the_folder_and_the_bundled_set(
         port.bind(("127.0.0.1", 0))
         if silent:
             port.listen()
-        address = point_at(port.getsockname()[1])
+        url = point_at(port.getsockname()[1])
         with pytest.raises(HarjaxError) as refusal:
             load_windows("uci_har")
-    assert all(part in str(refusal.value) for part in (address, str(own_cache), "--dataset=watch"))
+    assert all(part in str(refusal.value) for part in (url, str(own_cache), "--dataset=watch"))
 
 
 def cut_at(size, body=NESTED):
@@ -104,7 +102,7 @@ def cut_at(size, body=NESTED):
 
 
 @pytest.mark.parametrize(
-    "troubles, ranges, asked",
+    "failures, ranges, asked",
     [
         ([{"status": 503}, {"status": 429}], True, [0, 0, 0]),
         ([{"wait": 0.8}], True, [0, 0]),
@@ -113,50 +111,52 @@ def cut_at(size, body=NESTED):
         ([cut_at(300, b"PK" + bytes(900))], True, [0, 300, 0]),
     ],
 )
-def test_a_download_outlasts_passing_trouble(troubles, ranges, asked, reply, monkeypatch):
+def test_a_download_survives_transient_failures(failures, ranges, asked, server_reply, monkeypatch):
     monkeypatch.setattr(download, "CONNECT_SECONDS", 0.6)
-    reply.update(next=troubles, ranges=ranges)
+    server_reply.update(next=failures, ranges=ranges)
     assert len(load_windows("uci_har")) == 4
-    assert reply["asked"] == asked
+    assert server_reply["asked"] == asked
     assert (locations.downloads_dir() / "uci_har.zip").read_bytes() == NESTED
 
 
-def test_the_next_command_resumes_a_download_that_was_given_up(reply):
-    reply.update(next=[cut_at(300) | {"status": 200}], status=503)
+def test_the_next_command_resumes_a_download_that_was_given_up(server_reply):
+    server_reply.update(next=[cut_at(300) | {"status": 200}], status=503)
     with pytest.raises(HarjaxError, match="503.*resumes it"):
         load_windows("uci_har")
-    reply.update(status=200, ranges=True, asked=[])
+    server_reply.update(status=200, ranges=True, asked=[])
     assert len(load_windows("uci_har")) == 4
-    assert reply["asked"] == [300]
+    assert server_reply["asked"] == [300]
     assert not list((locations.cache_dir() / "partial").iterdir())
 
 
 @pytest.mark.parametrize("file", ["*.array_record*", "metadata.json", "dataset_info.json"])
-def test_a_damaged_cache_mends_itself_even_from_a_spoilt_download(file, reply):
+def test_a_damaged_cache_is_rebuilt_even_if_the_download_is_damaged_too(file, server_reply):
     before = load_windows("uci_har").fingerprint()
     (damaged,) = locations.cache_dir().glob(f"tfds/*/*/{file}")
     damaged.write_bytes(damaged.read_bytes()[:40])
     (locations.downloads_dir() / "uci_har.zip").write_bytes(NESTED[:200] + b"oops" + NESTED[204:])
     assert load_windows("uci_har").fingerprint() == before
-    assert len(reply["asked"]) == 2
+    assert len(server_reply["asked"]) == 2
 
 
-def refusing(number):
+def raising_os_error(number):
     def refuse(*_, **__):
         raise OSError(number, "no way")
 
     return refuse
 
 
-def test_a_read_only_cache_serves_what_it_has_and_gives_a_line_for_the_rest(reply, monkeypatch):
+def test_a_read_only_cache_loads_what_it_has_and_gives_a_clear_error_otherwise(
+    server_reply, monkeypatch
+):
     load_windows("uci_har")
-    monkeypatch.setattr(prepared, "FileLock", refusing(errno.EROFS))
+    monkeypatch.setattr(prepared, "FileLock", raising_os_error(errno.EROFS))
     assert len(load_windows("uci_har")) == 4
     with pytest.raises(HarjaxError, match=r"^Cannot write to the cache .*HARJAX_CACHE_DIR\.$"):
         load_windows("watch")
 
 
-def test_a_full_disk_gives_a_line_and_leaves_no_scraps(own_cache):
+def test_a_full_disk_gives_a_clear_error_and_leaves_no_partial_files(own_cache):
     resource = pytest.importorskip("resource")
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 20, limits[1]))
@@ -168,13 +168,13 @@ def test_a_full_disk_gives_a_line_and_leaves_no_scraps(own_cache):
     assert not list(locations.cache_dir().rglob("*.array_record*"))
 
 
-def test_too_little_memory_gives_a_line(toy_npz, monkeypatch):
+def test_too_little_memory_gives_a_clear_error(toy_npz, monkeypatch):
     monkeypatch.setattr(np.lib.format, "read_array", lambda *_, **__: np.empty(1 << 50))
     with pytest.raises(HarjaxError, match=r"^There is too little memory for .*toy.npz.*$"):
         load_windows(toy_npz)
 
 
-def test_preparing_a_set_leaves_the_host_program_as_it_was(reply, monkeypatch):
+def test_preparing_a_data_set_restores_logging_and_tfds_settings(server_reply, monkeypatch):
     from tensorflow_datasets.core.utils import gcs_utils, tqdm_utils
 
     monkeypatch.setattr(logging.root, "handlers", [])

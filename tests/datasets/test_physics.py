@@ -26,8 +26,8 @@ ARCHIVES = {
 }
 
 
-def pull_in_a_fixed_frame(acc, gyro, rate_hz):
-    """In g, over the 2% of windows that turn furthest."""
+def mean_acceleration_in_world_frame(acc, gyro, rate_hz):
+    """In g: the median over the 2% of windows that rotate furthest, by the gyroscope."""
     turned = np.linalg.norm(np.cumsum(gyro, axis=1), axis=2).max(1)
     most = np.argsort(turned)[-max(len(turned) // 50, 3) :]
     attitude, total = Rotation.identity(len(most)), 0
@@ -37,16 +37,20 @@ def pull_in_a_fixed_frame(acc, gyro, rate_hz):
     return np.median(np.linalg.norm(total, axis=1)) / acc.shape[1] / GRAVITY
 
 
-@pytest.mark.parametrize("name", ARCHIVES)
-def test_turned_by_the_gyroscope_acceleration_averages_one_g(name, real_data):
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=pytest.mark.slow) if ARCHIVES[n] else n for n in ARCHIVES]
+)
+def test_acceleration_averages_one_g_in_the_world_frame(name, real_data):
     if ARCHIVES[name]:
         real_data(ARCHIVES[name])
     # Over its usual 10 s, at 20 Hz, the integrated turn drifts.
     windows = load_windows(name, window=40 if name == "wisdm2019_gyro" else 0)
     sensors = [triads(windows.channels, kind).values() for kind in ("acc", "gyro")]
     for acc, gyro in zip(*sensors, strict=True):
-        pull = pull_in_a_fixed_frame(windows.x[..., acc], windows.x[..., gyro], windows.rate_hz)
-        assert pull == pytest.approx(1, abs=0.06)
+        magnitude = mean_acceleration_in_world_frame(
+            windows.x[..., acc], windows.x[..., gyro], windows.rate_hz
+        )
+        assert magnitude == pytest.approx(1, abs=0.06)
 
 
 def test_a_hanging_arm_gives_androids_sign_on_the_watch():
@@ -70,6 +74,7 @@ def test_linear_acceleration_is_derived_where_it_is_lacking():
     np.testing.assert_array_equal(linear.x[..., 1], whole.x[..., 1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["wisdm2019", "selfback", "umafall", "dsads"])
 def test_a_resting_accelerometer_reads_one_g_at_each_position(name, real_data):
     real_data(name)
@@ -79,11 +84,12 @@ def test_a_resting_accelerometer_reads_one_g_at_each_position(name, real_data):
     # A few of UMAFall's trials begin at a quarter of the scale, as its card says.
     assert (size.max(1) < 0.5).mean() < 0.01 and (size == 0).mean() < 1e-4
     for position in np.unique(positions):
-        own = size[positions == position]
-        resting = own[np.argsort(own.std(1))[: len(own) // 10]]
+        selected = size[positions == position]
+        resting = selected[np.argsort(selected.std(1))[: len(selected) // 10]]
         assert np.median(resting) == pytest.approx(1, abs=0.08), position
 
 
+@pytest.mark.slow
 def test_dsads_acceleration_points_up_against_the_northern_field(real_data):
     real_data("dsads")
     windows = load_windows("dsads", step=500)

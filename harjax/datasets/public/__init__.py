@@ -1,4 +1,4 @@
-"""The public data sets, one reader a file. Their cards are in the checkout's `datasets/`."""
+"""The public data sets, one reader in each file. The top-level `datasets/` describes them."""
 
 from harjax.datasets.public import (
     dsads,

@@ -1,4 +1,4 @@
-"""Daily and Sports Activities: five Xsens units at 25 Hz, in files of 5 s that join up."""
+"""Daily and Sports Activities: five Xsens units at 25 Hz, in consecutive files of 5 s."""
 
 import itertools
 from collections import Counter
@@ -8,7 +8,7 @@ import numpy as np
 
 from harjax.data.channels import channels_of, kind_of
 from harjax.data.windows import Track
-from harjax.datasets.public.source import Source, long_table, matching
+from harjax.datasets.public.source import Source, members_matching, read_csv
 from harjax.errors import HarjaxError
 from harjax.reading.archives import Member
 
@@ -33,27 +33,29 @@ LABELS = (
     "jumping",
     "basketball",
 )
-_UNITS = ("torso", "right_arm", "left_arm", "right_leg", "left_leg")
-_CHANNELS = channels_of(f"{kind}_{unit}" for unit in _UNITS for kind in ("acc", "gyro", "mag"))
+_POSITIONS = ("torso", "right_arm", "left_arm", "right_leg", "left_leg")
+_CHANNELS = channels_of(f"{kind}_{at}" for at in _POSITIONS for kind in ("acc", "gyro", "mag"))
 _FILE = r"a(0[1-9]|1\d)/p(\d)/s(\d\d)\.txt"
-_EARTH_UT = 50.0  # An Xsens reads about 1 in the Earth's field.
+_ROWS_PER_FILE = 125
+_EARTH_UT = 50.0  # An Xsens reads about 1 in the Earth's field, which is about 50 µT.
 
 
 def read(members: Sequence[Member], skipped: Counter[str]) -> Iterator[Track]:
     scale = np.array([_EARTH_UT if kind_of(c) == "mag" else 1 for c in _CHANNELS], np.float32)
-    # Files whose numbers run on share a key, so a missing one ends the track.
+    # Consecutively numbered files share a key, so a missing file ends the track.
     keyed = [
-        ((int(match[1]) - 1, match[2], int(match[3]) - place), member)
-        for place, (member, match) in enumerate(matching(members, _FILE))
+        ((int(match[1]) - 1, match[2], int(match[3]) - index), member)
+        for index, (member, match) in enumerate(members_matching(members, _FILE))
     ]
     for (label, subject, _), group in itertools.groupby(keyed, key=lambda pair: pair[0]):
         files = [member for _, member in group]
         folder = files[0].name.rpartition("/")[0]
         text = b"\n".join(file.read() for file in files)
-        x = long_table(text, folder, header=None, dtype=np.float32).to_numpy()
-        if x.shape != (125 * len(files), len(_CHANNELS)) or not np.isfinite(x).all():
+        x = read_csv(text, folder, header=None, dtype=np.float32).to_numpy()
+        if x.shape != (_ROWS_PER_FILE * len(files), len(_CHANNELS)) or not np.isfinite(x).all():
             raise HarjaxError(f"A file in {folder} is not 125 rows of 45. Get the data set again.")
-        recorded = x.any(axis=1)  # Some files hold 4 s, then zeros. The next goes on from there.
+        # Some files hold 4 s and then zeros. The next file continues from the last real sample.
+        recorded = x.any(axis=1)
         skipped["rows of zeros"] += int((~recorded).sum())
         x = x[recorded]
         yield Track(x * scale, np.full(len(x), label), subject, f"{subject}/{LABELS[label]}")
@@ -64,7 +66,7 @@ SOURCE = Source(
     description="Nineteen daily and sports activities by 8 people, from the torso, arms and legs",
     citation="Altun, Barshan and Tunçel, Pattern Recognition 2010",
     read=read,
-    marker=_FILE + "$",
+    file_pattern=_FILE + "$",
     folders_above=2,
     labels=LABELS,
     channels=_CHANNELS,
@@ -72,5 +74,5 @@ SOURCE = Source(
     window=125,
     test_subjects=(7, 8),
     validation_subjects=(6,),
-    address="https://archive.ics.uci.edu/static/public/256/daily+and+sports+activities.zip",
+    url="https://archive.ics.uci.edu/static/public/256/daily+and+sports+activities.zip",
 )

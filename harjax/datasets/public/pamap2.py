@@ -11,7 +11,7 @@ from harjax.data.channels import channels_of
 from harjax.data.recording import Sensor
 from harjax.data.resampling import even_segments
 from harjax.data.windows import EXCLUDED, Track
-from harjax.datasets.public.source import Source, matching
+from harjax.datasets.public.source import Source, members_matching
 from harjax.reading.archives import Member
 
 ACTIVITIES = {
@@ -29,16 +29,19 @@ ACTIVITIES = {
     24: "rope_jumping",
 }
 _FIELDS = 54
+_BLOCK_LINES = 20_000
+# Keeps rounding error from giving a sample the next row's label.
+_TIME_TOLERANCE_SECONDS = 1e-4
 _UNIT_STARTS = {"hand": 3, "chest": 20, "ankle": 37}
 # In a unit's 17 columns, 1 to 3 are the ±16 g accelerometer and 7 to 9 the gyroscope.
 _COLUMNS = [0, 1, *(at + i for at in _UNIT_STARTS.values() for i in (1, 2, 3, 7, 8, 9))]
 
 
 def _table(member: Member, skipped: Counter[str]) -> np.ndarray:
-    """Time, activity and the 18 channels. A block at a time, so the text is never held whole."""
+    """Reads time, activity and the 18 channels, in blocks to save memory."""
     blocks = [np.empty((0, len(_COLUMNS)))]
     with io.TextIOWrapper(member.open(), "utf-8-sig", errors="replace") as lines:
-        while block := list(itertools.islice(lines, 20_000)):
+        while block := list(itertools.islice(lines, _BLOCK_LINES)):
             rows = []
             for fields in filter(None, map(str.split, block)):
                 try:
@@ -53,7 +56,7 @@ def _table(member: Member, skipped: Counter[str]) -> np.ndarray:
 
 def read(members: Sequence[Member], skipped: Counter[str]) -> Iterator[Track]:
     protocol = [member for member in members if "optional/" not in member.name.lower()]
-    for member, match in matching(protocol, r"subject1(\d\d)\.dat"):
+    for member, match in members_matching(protocol, r"subject1(\d\d)\.dat"):
         table = _table(member, skipped)
         table = table[np.isfinite(table[:, 0])]
         table = table[np.argsort(table[:, 0], kind="stable")]
@@ -72,7 +75,9 @@ def read(members: Sequence[Member], skipped: Counter[str]) -> Iterator[Track]:
             Sensor(times[rows], unit[rows]) for unit, rows in zip(units, present, strict=True)
         ]
         for start, x in even_segments(sensors, SOURCE.rate_hz):
-            rows = np.searchsorted(times, start + np.arange(len(x)) / SOURCE.rate_hz - 1e-4)
+            rows = np.searchsorted(
+                times, start + np.arange(len(x)) / SOURCE.rate_hz - _TIME_TOLERANCE_SECONDS
+            )
             yield Track(x, y[np.minimum(rows, len(y) - 1)], str(int(match[1])), match[0])
 
 
@@ -81,13 +86,13 @@ SOURCE = Source(
     description="Twelve activities by 9 people, from units on the hand, chest and ankle",
     citation="Reiss and Stricker, ISWC 2012",
     read=read,
-    marker=r"(^|Protocol/)subject1\d\d\.dat$",
-    nested=r"PAMAP2[^/]*\.zip$",
+    file_pattern=r"(^|Protocol/)subject1\d\d\.dat$",
+    inner_archive=r"PAMAP2[^/]*\.zip$",
     labels=tuple(ACTIVITIES.values()),
     channels=channels_of(f"{kind}_{unit}" for unit in _UNIT_STARTS for kind in ("acc", "gyro")),
     rate_hz=50.0,
     window=128,
     test_subjects=(1,),
     validation_subjects=(5,),
-    address="https://archive.ics.uci.edu/static/public/231/pamap2+physical+activity+monitoring.zip",
+    url="https://archive.ics.uci.edu/static/public/231/pamap2+physical+activity+monitoring.zip",
 )

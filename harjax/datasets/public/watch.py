@@ -8,16 +8,16 @@ import numpy as np
 
 from harjax.data.channels import channels_of
 from harjax.data.windows import Track
-from harjax.datasets.public.source import Source, named
+from harjax.datasets.public.source import Source, member_named
 from harjax.reading.archives import Member
 
 
 def read(members: Sequence[Member], skipped: Counter[str]) -> Iterator[Track]:
-    with named(members, "watch.npz").open() as stream, np.load(stream) as arrays:
+    with member_named(members, "watch.npz").open() as stream, np.load(stream) as arrays:
         values = (arrays["counts"] * arrays["scale"]).astype(np.float32)
-        sets = np.split(values, np.cumsum(arrays["lengths"])[:-1])
+        recordings = np.split(values, np.cumsum(arrays["lengths"])[:-1])
         for x, label, subject, side in zip(
-            sets, arrays["label"], arrays["subject"], arrays["side"], strict=True
+            recordings, arrays["label"], arrays["subject"], arrays["side"], strict=True
         ):
             name = f"{subject}/{SOURCE.labels[label]}/{'right' if side else 'left'}"
             yield Track(x, np.full(len(x), label), str(subject), name)
@@ -28,7 +28,7 @@ SOURCE = Source(
     description="Seven shoulder exercises by 10 people, from a smartwatch (bundled)",
     citation="Burns, Leung, Hardisty, Whyne, Henry and McLachlin 2018, arXiv:1802.01489",
     read=read,
-    marker=r"watch\.npz$",
+    file_pattern=r"watch\.npz$",
     labels=(
         "pendulum",
         "abduction",
@@ -44,6 +44,6 @@ SOURCE = Source(
     window=128,
     test_subjects=(8, 9, 10),
     validation_subjects=(7,),
-    address="https://github.com/dmbee/seglearn",
+    url="https://github.com/dmbee/seglearn",
     bundled=Path(__file__).parents[1] / "bundled",
 )

@@ -9,14 +9,15 @@ import numpy as np
 
 from harjax.data.channels import channels_of
 from harjax.data.windows import Track
-from harjax.datasets.public.source import Source, matching, text_of
+from harjax.datasets.public.source import Source, members_matching, text_of
 from harjax.reading.archives import Member
 
 LABELS = ("Walking", "Jogging", "Upstairs", "Downstairs", "Sitting", "Standing")
 _RAW_FILE = r"WISDM_ar_v1\.1_raw\.txt"
-_GAP_NS = 500_000_000
-_TO_SI = 0.981  # The file's 10 is 1 g.
+_GAP_NS = 500_000_000  # Ten samples at 20 Hz. A longer pause starts a new track.
+_TO_SI = 0.981  # In the file, 10 is 1 g.
 
+# User, label, time in ns, x, y, z.
 Row = tuple[int, int, int, float, float, float]
 
 
@@ -56,7 +57,7 @@ def _stretches(rows: Iterator[Row], skipped: Counter[str]) -> Iterator[list[Row]
 
 
 def read(members: Sequence[Member], skipped: Counter[str]) -> Iterator[Track]:
-    text = text_of(matching(members, _RAW_FILE)[0][0])
+    text = text_of(members_matching(members, _RAW_FILE)[0][0])
     for rows in _stretches(_rows(text, skipped), skipped):
         user, label, start = rows[0][:3]
         x = np.array([row[3:] for row in rows], np.float32) * _TO_SI
@@ -68,12 +69,12 @@ SOURCE = Source(
     description="Six activities by 36 people, from the accelerometer of a phone in a pocket",
     citation="Kwapisz, Weiss and Moore, SensorKDD 2010",
     read=read,
-    marker=_RAW_FILE + "$",
+    file_pattern=_RAW_FILE + "$",
     labels=LABELS,
     channels=channels_of(["acc"]),
     rate_hz=20.0,
     window=200,
     test_subjects=tuple(range(27, 37)),
     validation_subjects=(24, 25, 26),
-    address="https://www.cis.fordham.edu/wisdm/includes/datasets/latest/WISDM_ar_latest.tar.gz",
+    url="https://www.cis.fordham.edu/wisdm/includes/datasets/latest/WISDM_ar_latest.tar.gz",
 )

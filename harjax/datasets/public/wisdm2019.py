@@ -1,4 +1,4 @@
-"""WISDM 2019: a watch and a phone, a file a sensor, of `user,activity,nanoseconds,x,y,z;` rows."""
+"""WISDM 2019: a watch and a phone, with a file of `user,activity,ns,x,y,z;` rows per sensor."""
 
 import dataclasses
 import functools
@@ -10,7 +10,13 @@ import numpy as np
 from harjax.data.channels import channels_of
 from harjax.data.recording import Sensor
 from harjax.data.windows import Track
-from harjax.datasets.public.source import Source, long_table, matching, one_activity, sound_rows
+from harjax.datasets.public.source import (
+    Source,
+    finite_rows,
+    members_matching,
+    read_csv,
+    single_activity_tracks,
+)
 from harjax.reading.archives import Member
 
 ACTIVITIES = {
@@ -39,10 +45,10 @@ _RATE_HZ = 20.0
 
 
 def _by_activity(member: Member, skipped: Counter[str]) -> dict[str, Sensor]:
-    table = long_table(member.read().replace(b";", b""), member.name, names=range(6))
-    rows, sound = sound_rows(table[[2, 3, 4, 5]], skipped)
+    table = read_csv(member.read().replace(b";", b""), member.name, names=range(6))
+    rows, is_finite = finite_rows(table[[2, 3, 4, 5]], skipped)
     sensors = {}
-    for code, index in table[sound].groupby(1).indices.items():
+    for code, index in table[is_finite].groupby(1).indices.items():
         times, first = np.unique(rows[index, 0], return_index=True)
         skipped["repeated rows"] += len(index) - len(first)
         sensors[str(code)] = Sensor(times / 1e9, rows[index[first], 1:])
@@ -50,9 +56,9 @@ def _by_activity(member: Member, skipped: Counter[str]) -> dict[str, Sensor]:
 
 
 def read(members: Sequence[Member], skipped: Counter[str], gyroscope: bool) -> Iterator[Track]:
-    for member, match in matching(members, _FILE):
+    for member, match in members_matching(members, _FILE):
         subject, position = match[1], _POSITIONS[match[2].lower()]
-        others = matching(members, match[0].replace("accel", "gyro")) if gyroscope else []
+        others = members_matching(members, match[0].replace("accel", "gyro")) if gyroscope else []
         if gyroscope and not others:
             skipped["accelerometer files with no gyroscope file"] += 1
             continue
@@ -60,7 +66,9 @@ def read(members: Sequence[Member], skipped: Counter[str], gyroscope: bool) -> I
         for label, (code, activity) in enumerate(ACTIVITIES.items()):
             if all(code in file for file in files):
                 name = f"{position}/{subject}/{activity}"
-                tracks = one_activity([f[code] for f in files], _RATE_HZ, label, subject, name)
+                tracks = single_activity_tracks(
+                    [f[code] for f in files], _RATE_HZ, label, subject, name
+                )
                 skipped["recordings whose sensors share no time"] += not tracks
                 yield from tracks
 
@@ -70,8 +78,8 @@ ACCELERATION = Source(
     description="Eighteen activities by 51 people, from a watch and from a phone in a pocket",
     citation="Weiss, Yoneda and Hayajneh, IEEE Access 2019",
     read=functools.partial(read, gyroscope=False),
-    marker=_FILE + "$",
-    nested=r"wisdm-dataset\.zip$",
+    file_pattern=_FILE + "$",
+    inner_archive=r"wisdm-dataset\.zip$",
     folders_above=2,
     labels=tuple(ACTIVITIES.values()),
     channels=channels_of(["acc"]),
@@ -80,7 +88,7 @@ ACCELERATION = Source(
     window=200,
     test_subjects=tuple(range(1641, 1651)),
     validation_subjects=tuple(range(1635, 1641)),
-    address="https://archive.ics.uci.edu/static/public/507/"
+    url="https://archive.ics.uci.edu/static/public/507/"
     "wisdm+smartphone+and+smartwatch+activity+and+biometrics+dataset.zip",
 )
 

@@ -9,30 +9,34 @@ import numpy as np
 import pytest
 from toys import HEADER, motion, write_recording, write_table, zipped
 
-from harjax import HarjaxError, get_config, load_windows
+from harjax import HarjaxError, HarjaxWarning, get_config, load_windows
 from harjax.data import memory, views
 from harjax.datasets.custom import loading
 from harjax.datasets.loading import open_dataset
+from harjax.datasets.options import DataOptions
+from harjax.notes import Kind, kind_of
 from harjax.training.task import make_task, open_for
 
-FOUR = np.arange(200) / 50
+FOUR_SECONDS = np.arange(200) / 50
 CLASSES = ("sit", "walk")
 
 
-def laid_out(root, pattern, people=("1", "2", "3"), classes=CLASSES):
+def write_tree(root, pattern, people=("1", "2", "3"), classes=CLASSES):
     """Four seconds, and so two windows, for each person and class."""
     for person in people:
         for label, name in enumerate(classes):
-            write_recording(root / pattern.format(s=person, a=name), FOUR, motion(label, FOUR))
+            write_recording(
+                root / pattern.format(s=person, a=name), FOUR_SECONDS, motion(label, FOUR_SECONDS)
+            )
     return root
 
 
-def notes_of(path, *reading, **options):
-    dataset = open_dataset(str(path), reading=reading, **options)
+def notes_of(path, **flags):
+    dataset = open_dataset(str(path), options=DataOptions.of(flags))
     return "\n".join(dataset.windows(dataset.usual_channels())[1])
 
 
-def assert_whole(windows, people=("1", "2", "3")):
+def assert_all_loaded(windows, people=("1", "2", "3")):
     assert (windows.labels, len(windows)) == (CLASSES, 4 * len(people))
     assert set(windows.subjects) == set(people)
     np.testing.assert_array_equal(windows.x[..., 0].std(1) > 0.5, windows.y == 1)
@@ -48,8 +52,8 @@ def assert_whole(windows, people=("1", "2", "3")):
         ("a/b/{a}/{s}/x.csv", "**/{activity}/{subject}"),
     ],
 )
-def test_a_layout_is_found_or_given(pattern, layout, tmp_path):
-    assert_whole(load_windows(laid_out(tmp_path, pattern), layout=layout))
+def test_a_layout_is_inferred_or_given(pattern, layout, tmp_path):
+    assert_all_loaded(load_windows(write_tree(tmp_path, pattern), layout=layout))
 
 
 @pytest.mark.parametrize(
@@ -62,34 +66,36 @@ def test_a_layout_is_found_or_given(pattern, layout, tmp_path):
         "data/{s}/{a}_1.csv",
     ],
 )
-def test_misleading_levels_are_a_question_whose_advice_works(pattern, tmp_path):
-    with pytest.raises(HarjaxError) as question:
-        load_windows(laid_out(tmp_path, pattern))
-    likely, usual = re.findall(r"--layout='(.*?)'", str(question.value))
-    assert_whole(load_windows(tmp_path, layout=likely))
+def test_an_ambiguous_layout_is_refused_and_the_suggested_layout_works(pattern, tmp_path):
+    with pytest.raises(HarjaxError) as refusal:
+        load_windows(write_tree(tmp_path, pattern))
+    likely, usual = re.findall(r"--layout='(.*?)'", str(refusal.value))
+    assert_all_loaded(load_windows(tmp_path, layout=likely))
     assert len(load_windows(tmp_path, layout=usual)) == 12
 
 
 def test_a_lone_folder_is_one_activity_unless_its_files_have_labels(tmp_path):
-    assert load_windows(laid_out(tmp_path / "one", "{a}/x.csv", "1", ["sit"])).labels == ("sit",)
+    assert load_windows(write_tree(tmp_path / "one", "{a}/x.csv", "1", ["sit"])).labels == ("sit",)
     rows = [
         [n, t, *v]
         for i, n in enumerate(CLASSES)
-        for t, v in zip(FOUR + 4 * i, motion(i, FOUR), strict=True)
+        for t, v in zip(FOUR_SECONDS + 4 * i, motion(i, FOUR_SECONDS), strict=True)
     ]
     write_table(tmp_path / "set/ana/monday.csv", ["label", *HEADER], rows)
-    assert_whole(load_windows(tmp_path / "set"), ["all"])
+    assert_all_loaded(load_windows(tmp_path / "set"), ["all"])
     write_table(tmp_path / "set/bo/monday.csv", ["label", *HEADER], rows)
     assert "'label' is not used. --layout='{subject}'" in notes_of(tmp_path / "set")
-    assert_whole(load_windows(tmp_path / "set", layout="{subject}"), ["ana", "bo"])
+    assert_all_loaded(load_windows(tmp_path / "set", layout="{subject}"), ["ana", "bo"])
 
 
 def test_one_persons_folders_of_sensor_files_are_not_unwrapped(tmp_path):
     for label, name in enumerate(CLASSES):
         for file, part in (("Accelerometer", slice(3)), ("Gyroscope", slice(3, 6))):
-            header, values = [HEADER[0], *HEADER[1:][part]], motion(label, FOUR)[:, part]
-            write_recording(tmp_path / f"me/{name}/morning/{file}.csv", FOUR, values, header)
-    assert_whole(load_windows(tmp_path), ["me"])
+            header, values = [HEADER[0], *HEADER[1:][part]], motion(label, FOUR_SECONDS)[:, part]
+            write_recording(
+                tmp_path / f"me/{name}/morning/{file}.csv", FOUR_SECONDS, values, header
+            )
+    assert_all_loaded(load_windows(tmp_path), ["me"])
     assert load_windows(tmp_path, layout="{subject}/{activity}/*/{sensor}.csv").x.shape[2] == 6
 
 
@@ -98,31 +104,52 @@ def test_one_persons_folders_of_sensor_files_are_not_unwrapped(tmp_path):
 )
 def test_a_wrong_layout_is_refused(layout, message, tmp_path):
     with pytest.raises(HarjaxError, match=message):
-        load_windows(laid_out(tmp_path, "{s}/{a}/x.csv", ["1"]), layout=layout)
+        load_windows(write_tree(tmp_path, "{s}/{a}/x.csv", ["1"]), layout=layout)
 
 
 def test_files_that_are_not_used_are_named(tmp_path):
-    laid_out(laid_out(tmp_path, "{s}/{a}/x.csv"), "{s}/{a}.csv", ["4"], ["sit"])
+    write_tree(write_tree(tmp_path, "{s}/{a}/x.csv"), "{s}/{a}.csv", ["4"], ["sit"])
     others = {"1/sit/comments.txt": "Loose today.", "1/sit/a.jpg": "", "README.md": "Hello"}
     for name, text in others.items():
         (tmp_path / name).write_text(text)
-    assert_whole(load_windows(tmp_path))
+    assert_all_loaded(load_windows(tmp_path))
     assert set(dict(open_dataset(str(tmp_path)).left_out)) == {"4/sit.csv", *others}
     notes = notes_of(tmp_path)
     assert re.search("Warning.*4/sit.csv", notes) and all(name in notes for name in others)
 
 
+def test_notes_keep_their_kinds_and_only_warnings_are_raised(tmp_path):
+    write_tree(write_tree(tmp_path, "{s}/{a}/x.csv"), "{s}/{a}.csv", ["4"], ["sit"])
+    (tmp_path / "1/sit/a.jpg").write_text("")
+    for name in (str(tmp_path), f"{tmp_path},"):  # A mixture puts the data set's name first.
+        kinds = {note.split()[-1]: kind_of(note) for note in open_dataset(name).notes}
+        assert (kinds["1/sit/a.jpg."], kinds["4/sit.csv."]) == (Kind.LEFT_OUT, Kind.WARNING)
+        with pytest.warns(HarjaxWarning, match="left out 1 file .*4/sit.csv") as raised:
+            load_windows(name)
+        assert [warning.filename for warning in raised] == [__file__]
+
+
+def test_rows_skipped_in_later_recordings_are_reported_once(tmp_path):
+    for path in write_tree(tmp_path, "{s}/{a}/x.csv").glob("[23]/sit/x.csv"):
+        path.write_text(path.read_text().replace("\n2.0,", "\n2.0,oops"))
+    dataset = open_dataset(str(tmp_path), options=DataOptions.of({"skip_bad_rows": True}))
+    (note,) = (note for note in dataset.notes if kind_of(note) is Kind.LEFT_OUT)
+    assert re.fullmatch(r"Skipped 1 .*2/sit/x.csv, and like it in 1 more\.", note)
+
+
 def test_a_damaged_recording_is_not_skipped_as_a_stray(tmp_path):
-    path = laid_out(tmp_path, "{s}/{a}/x.csv") / "2/sit/x.csv"
+    path = write_tree(tmp_path, "{s}/{a}/x.csv") / "2/sit/x.csv"
     path.write_text(path.read_text().replace("\n2.0,", "\n2.0,oops"))
     with pytest.raises(HarjaxError, match="2/sit/x.csv"):
         load_windows(tmp_path)
 
 
 def test_recordings_that_differ_from_the_rest_are_named(tmp_path):
-    laid_out(tmp_path, "{s}/{a}/x.csv")
-    write_recording(tmp_path / "4/sit/x.csv", FOUR[::5], motion(0, FOUR[::5])[:, :3], HEADER[:4])
-    write_recording(tmp_path / "5/fall/x.csv", FOUR[:20], motion(2, FOUR[:20]))
+    write_tree(tmp_path, "{s}/{a}/x.csv")
+    write_recording(
+        tmp_path / "4/sit/x.csv", FOUR_SECONDS[::5], motion(0, FOUR_SECONDS[::5])[:, :3], HEADER[:4]
+    )
+    write_recording(tmp_path / "5/fall/x.csv", FOUR_SECONDS[:20], motion(2, FOUR_SECONDS[:20]))
     notes = notes_of(tmp_path)
     assert re.search(r"Warning: the rates run from 10 to 50 Hz.* subjects 4 ", notes)
     assert re.search(r"Warning: gyro is not used.*4/sit/x.csv", notes)
@@ -134,8 +161,8 @@ def test_accents_have_one_spelling_and_channels_one_order_except_in_version_1(tm
     for person, form in (("a", "NFC"), ("b", "NFD")):
         path = tmp_path / person / unicodedata.normalize(form, "marché") / "x.csv"
         header = [f"acc_{place}_{axis} (m/s^2)" for place in ("wrist", "ankle") for axis in "xyz"]
-        values = np.hstack([motion(2, FOUR)[:, :3], motion(0, FOUR)[:, :3]])
-        write_recording(path, FOUR, values, [HEADER[0], *header])
+        values = np.hstack([motion(2, FOUR_SECONDS)[:, :3], motion(0, FOUR_SECONDS)[:, :3]])
+        write_recording(path, FOUR_SECONDS, values, [HEADER[0], *header])
     now, first = (open_dataset(str(tmp_path), version=version) for version in (2, 1))
     assert (now.labels, now.channels[0]) == (("marché",), "acc_ankle_x")
     assert (len(first.labels), first.channels[0]) == (2, "acc_wrist_x")
@@ -171,21 +198,21 @@ def test_a_manifests_times_are_read_under_their_usual_names(header, values, tmp_
     assert np.flatnonzero(track.y == 0).tolist() == list(range(200, 500))
 
 
-def test_a_manifests_unused_numbers_are_a_question_and_its_unused_text_a_note(tmp_path):
+def test_a_manifests_unused_numbers_are_an_error_and_its_unused_text_a_note(tmp_path):
     with_manifest(tmp_path, "von,bis,kg,comment", 4, 10, 70, "windy")
-    write_recording(tmp_path / "forgotten.csv", FOUR, motion(0, FOUR))
+    write_recording(tmp_path / "forgotten.csv", FOUR_SECONDS, motion(0, FOUR_SECONDS))
     with pytest.raises(HarjaxError, match="'von', 'bis', 'kg'.*--manifest_columns"):
         load_windows(tmp_path)
     assert (
         len(load_windows(tmp_path, manifest_columns={"von": "start", "bis": "end", "kg": None}))
         == 3
     )
-    notes = notes_of(tmp_path, "manifest_columns=von=,bis=,kg=")
+    notes = notes_of(tmp_path, manifest_columns="von=,bis=,kg=")
     assert "manifest: comment" in notes and "not in the manifest: forgotten.csv" in notes
     assert (open_dataset(str(tmp_path), version=1).content[0].y == 0).all()
 
 
-def test_a_manifest_is_found_in_a_zip_and_a_span_in_the_wrong_unit_is_doubted(tmp_path):
+def test_a_manifest_is_found_in_a_zip_and_a_span_in_the_wrong_unit_gets_a_warning(tmp_path):
     with_manifest(tmp_path / "mine", "start,end", 4, 10000)
     archive = shutil.make_archive(tmp_path / "mine", "zip", tmp_path, "mine")
     assert len(load_windows(archive)) == 5
@@ -207,7 +234,7 @@ def test_labels_are_renamed_and_a_brief_class_gets_centred_windows(tmp_path):
 
 
 def test_a_rate_that_would_fill_the_memory_is_refused(tmp_path):
-    laid_out(tmp_path, "{s}/{a}/x.csv", ["1"])
+    write_tree(tmp_path, "{s}/{a}/x.csv", ["1"])
     for absurd in ({"rate_hz": 1e7}, {"rate": 0.001}):
         with pytest.raises(HarjaxError, match="--rate|--config.rate_hz"):
             load_windows(tmp_path, **absurd)
@@ -221,17 +248,21 @@ def task_of(path, **fields):
 def test_an_edge_impulse_export_keeps_its_labels_and_its_split(tmp_path):
     def sample(label):
         sensors = [{"name": f"acc{axis}", "units": "m/s2"} for axis in "XYZ"]
-        values = motion(label, FOUR)[:100, :3].tolist()
+        values = motion(label, FOUR_SECONDS)[:100, :3].tolist()
         return json.dumps({"payload": {"interval_ms": 20, "sensors": sensors, "values": values}})
 
     files, index = {}, []
-    for side, takes in (("training", 3), ("testing", 1)):
-        for take in range(takes):
+    for split_name, trials in (("training", 3), ("testing", 1)):
+        for trial in range(trials):
             for label, name in enumerate(CLASSES):
-                files[f"{side}/{take}{label}.json"] = sample(label)
-                told = {"type": "label", "label": name}
+                files[f"{split_name}/{trial}{label}.json"] = sample(label)
+                annotation = {"type": "label", "label": name}
                 index.append(
-                    {"path": f"{side}/{take}{label}.json", "category": side, "label": told}
+                    {
+                        "path": f"{split_name}/{trial}{label}.json",
+                        "category": split_name,
+                        "label": annotation,
+                    }
                 )
     parts = [
         {"label": "sit", "startIndex": 0, "endIndex": 29},
@@ -244,47 +275,49 @@ def test_an_edge_impulse_export_keeps_its_labels_and_its_split(tmp_path):
     (tmp_path / "export.zip").write_bytes(zipped(files))
     task = task_of(tmp_path / "export.zip")
     assert (task.windows.labels, task.windows.x.shape) == (CLASSES, (8, 100, 3))
-    assert [len(side) for side in (task.split.train, task.split.validation, task.test)] == [4, 2, 2]
+    assert [
+        len(split_name) for split_name in (task.split.train, task.split.validation, task.test)
+    ] == [4, 2, 2]
     assert all("testing/" in name for name in task.test.recordings)
     assert open_dataset(str(tmp_path / "export.zip")).content[-1].y.tolist() == [0] * 30 + [1] * 70
 
 
 def test_folders_named_train_and_test_give_the_split(tmp_path):
-    laid_out(laid_out(tmp_path, "test/{s}/{a}/x.csv", ["1"]), "train/{s}/{a}/x.csv", "234")
+    write_tree(write_tree(tmp_path, "test/{s}/{a}/x.csv", ["1"]), "train/{s}/{a}/x.csv", "234")
     assert task_of(tmp_path).subjects() == {"train": ["2", "3"], "validation": ["4"], "test": ["1"]}
 
 
 def write_series(path, cases):
     lines = ["# Made up", "@problemName Toy", "@dimensions 3", "@classLabel true sit walk", "@data"]
     for case in range(cases):
-        channels = motion(case % 2, FOUR[:40], case)[:, :3].T / 9.80665
+        channels = motion(case % 2, FOUR_SECONDS[:40], case)[:, :3].T / 9.80665
         lines.append(":".join([*(",".join(map(str, c)) for c in channels), CLASSES[case % 2]]))
     path.write_text("\n".join(lines))
     return path
 
 
-def test_a_ts_file_gives_ready_windows_and_a_pair_of_them_the_split(tmp_path):
+def test_a_ts_file_gives_precut_windows_and_a_pair_of_them_the_split(tmp_path):
     flags = {"rate": 50, "columns": "acc_x,acc_y,acc_z"}
     windows = load_windows(write_series(tmp_path / "Toy_TRAIN.ts", 6), **flags)
     assert (windows.labels, windows.y.tolist()) == (CLASSES, [0, 1] * 3)
-    np.testing.assert_allclose(windows.x[3], motion(1, FOUR[:40], 3)[:, :3], atol=1e-4)
+    np.testing.assert_allclose(windows.x[3], motion(1, FOUR_SECONDS[:40], 3)[:, :3], atol=1e-4)
     write_series(tmp_path / "Toy_TEST.ts", 2)
     task = task_of(tmp_path, reading=[f"{k}={v}" for k, v in flags.items()], rate_hz=100)
     assert (task.test.x.shape, len(task.windows)) == ((2, 80, 3), 8)
 
 
-def test_a_set_past_the_memory_gives_the_same_windows_from_disk(tmp_path, monkeypatch, own_cache):
-    held = load_windows(laid_out(tmp_path / "set", "{s}/{a}/x.csv").as_posix())
+def test_spilling_to_disk_gives_the_same_windows(tmp_path, monkeypatch, own_cache):
+    in_memory = load_windows(write_tree(tmp_path / "set", "{s}/{a}/x.csv").as_posix())
     monkeypatch.setattr(views, "LARGE_BYTES", 0)
     monkeypatch.setattr(memory, "HELD_BYTES", 0)
     monkeypatch.setattr(loading, "_BATCH_SAMPLES", 300)
     mapped = load_windows(tmp_path / "set")
     assert not any(signal.flags.writeable for signal in mapped.x.signals)
-    assert mapped.fingerprint() == held.fingerprint()
+    assert mapped.fingerprint() == in_memory.fingerprint()
     assert not list((tmp_path / "cache").iterdir())
 
 
 def test_linear_acceleration_is_derived_for_recordings_without_it(tmp_path):
-    task = task_of(laid_out(tmp_path, "{s}/{a}/x.csv"), sensors="linear_acc,gyro")
+    task = task_of(write_tree(tmp_path, "{s}/{a}/x.csv"), sensors="linear_acc,gyro")
     assert task.windows.channels[:4] == ("linear_acc_x", "linear_acc_y", "linear_acc_z", "gyro_x")
     assert np.abs(task.windows.x[..., 2].mean(1)).max() < 0.3

@@ -19,16 +19,18 @@ from toys import (
 from harjax import HarjaxError, load_windows
 from harjax.data.splits import split_windows
 
-TEN = np.arange(1000) / 100
-THIRTY = np.arange(3000) / 100
+TEN_SECONDS = np.arange(1000) / 100
+THIRTY_SECONDS = np.arange(3000) / 100
 PEOPLE = ("ana", "bo", "cy")
 
 
-def tree(root, people=PEOPLE, takes=1, labels=LABELS):
+def tree(root, people=PEOPLE, trials=1, labels=LABELS):
     for person in people:
         for label, name in enumerate(labels):
-            for take in range(takes):
-                write_recording(root / person / name / f"{take}.csv", TEN, motion(label, TEN))
+            for trial in range(trials):
+                write_recording(
+                    root / person / name / f"{trial}.csv", TEN_SECONDS, motion(label, TEN_SECONDS)
+                )
     return root
 
 
@@ -40,19 +42,21 @@ def zipped_tree(root):
 def per_sensor_files(root):
     for person in PEOPLE:
         for label, name in enumerate(LABELS):
-            values = motion(label, TEN)
+            values = motion(label, TEN_SECONDS)
             for file, part in (
                 ("Accelerometer", values[:, :3]),
                 ("Gyroscope", np.degrees(values[:, 3:])),
             ):
-                write_recording(root / person / name / f"{file}.csv", TEN, part, ["time", *"xyz"])
+                write_recording(
+                    root / person / name / f"{file}.csv", TEN_SECONDS, part, ["time", *"xyz"]
+                )
     return root
 
 
 def manifest(root, shift=0):
     rows = []
     for person in PEOPLE:
-        write_recording(root / f"{person}.csv", THIRTY + 1.7e9, session(THIRTY))
+        write_recording(root / f"{person}.csv", THIRTY_SECONDS + 1.7e9, session(THIRTY_SECONDS))
         rows += [
             [f"{person}.csv", person, n, shift + 10 * i, shift + 10 * i + 10]
             for i, n in enumerate(LABELS)
@@ -71,7 +75,7 @@ def one_table(root):
         [person, name, time, *values]
         for person in PEOPLE
         for label, name in enumerate(LABELS)
-        for time, values in zip(TEN, motion(label, TEN), strict=True)
+        for time, values in zip(TEN_SECONDS, motion(label, TEN_SECONDS), strict=True)
     ]
     return write_table(root / "all.csv", ["user", "activity", *HEADER], rows)
 
@@ -85,19 +89,21 @@ def test_every_layout_gives_the_same_labelled_windows(layout, tmp_path):
     assert (windows.x.shape, windows.rate_hz) == ((54, 128, 6), 50)
     assert set(windows.subjects) == set(PEOPLE)
     for label, name in enumerate(LABELS):
-        own = windows.x[windows.y == windows.labels.index(name)]
-        np.testing.assert_allclose(own.std(1).mean(0), motion(label, TEN).std(0), rtol=0.08)
+        selected = windows.x[windows.y == windows.labels.index(name)]
+        np.testing.assert_allclose(
+            selected.std(1).mean(0), motion(label, TEN_SECONDS).std(0), rtol=0.08
+        )
 
 
-@pytest.mark.parametrize("takes, words", [(4, "by recording"), (1, "by time")])
-def test_one_subject_is_split_otherwise_with_a_warning(takes, words, tmp_path):
-    windows = load_windows(tree(tmp_path, ["me"], takes), window=32)
+@pytest.mark.parametrize("trials, words", [(4, "by recording"), (1, "by time")])
+def test_one_subject_is_split_by_recording_or_time_with_a_warning(trials, words, tmp_path):
+    windows = load_windows(tree(tmp_path, ["me"], trials), window=32)
     split = split_windows(windows)
     assert words in " ".join(split.warnings)
     assert all(
         len(set(windows.y[part])) == 3 for part in (split.train, split.validation, split.test)
     )
-    assert takes == 1 or not set(windows.recordings[split.train]) & set(
+    assert trials == 1 or not set(windows.recordings[split.train]) & set(
         windows.recordings[split.test]
     )
 
@@ -118,13 +124,18 @@ def test_a_wrong_manifest_is_refused(row, message, tmp_path):
         load_windows(tmp_path)
 
 
+@pytest.mark.slow
 def test_training_reports_its_data_and_keeps_labels_as_text(tmp_path, cli):
     root = tree(tmp_path / "data", labels=("<script>", "=1+1", "$\\frac$ 走る"))
-    write_recording(root / "ana/=1+1/short.csv", TEN[:50], motion(1, TEN[:50]))
+    write_recording(root / "ana/=1+1/short.csv", TEN_SECONDS[:50], motion(1, TEN_SECONDS[:50]))
     out = tmp_path / "run"
-    status, _, said = cli("train", f"--dataset={root}", f"--out={out}", *SMALL_FLAGS)
+    status, _, stderr = cli("train", f"--dataset={root}", f"--out={out}", *SMALL_FLAGS)
     assert status == 0
-    assert "<script> (18)" in said and "Dropped 1 labelled spans" in said and "subjects cy" in said
+    assert (
+        "<script> (18)" in stderr
+        and "Dropped 1 labelled spans" in stderr
+        and "subjects cy" in stderr
+    )
     report = (out / "report.html").read_text()
     assert "&lt;script&gt;" in report and "<script>" not in report
     assert {row["label"] for row in read_table(out / "predictions.csv")} == {

@@ -68,7 +68,7 @@ def test_selfback_reads_each_recording_once_and_cuts_at_gaps(unpacked):
     np.testing.assert_allclose(tracks[0].x, [[0, -GRAVITY, 0]] * 50, atol=1e-4)
 
 
-def test_umafall_mends_mangled_numbers_and_labels_only_the_movement(unpacked):
+def test_umafall_repairs_mangled_numbers_and_labels_only_the_movement(unpacked):
     rows = []
     for i in range(300):
         x = 0.5 * (-1) ** (i // 5) * (100 <= i < 200)

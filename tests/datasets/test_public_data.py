@@ -146,6 +146,7 @@ def test_fallalld_labels_by_rule_and_drops_shared_samples(own_cache):
     assert seconds[2:] == [{"lift_up": 9, "still": 8}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "file, name, shape",
     [
@@ -187,7 +188,7 @@ def test_a_cut_off_or_oversized_npz_is_refused(toy_npz, tmp_path, monkeypatch):
         load_windows(toy_npz)
 
 
-def test_ready_windows_can_be_shortened_but_not_lengthened(toy_npz):
+def test_precut_windows_can_be_shortened_but_not_lengthened(toy_npz):
     short = load_windows(toy_npz, window=32, step=32)
     np.testing.assert_array_equal(short.x.reshape(126, 64, 6), toy_windows().x)
     np.testing.assert_array_equal(short.y[::2], toy_windows().y)
