@@ -109,7 +109,7 @@ def open_dataset(
     name: str,
     sensors: Sequence[str] = (),
     rate_hz: float = 0,
-    options: DataOptions | tuple[str, ...] = _NO_FLAGS,
+    options: DataOptions = _NO_FLAGS,
     version: int = DATA_VERSION,
     strict: bool = True,
 ) -> Dataset:
