@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from harjax.datasets.loading import load_windows, prepare_dataset
     from harjax.errors import HarjaxError
     from harjax.estimator import Estimator
-    from harjax.evaluation.comparing import compare
+    from harjax.evaluation.comparison import compare
     from harjax.evaluation.scoring import evaluate
     from harjax.exporting.onnx_file import export
     from harjax.inference.batch import predict

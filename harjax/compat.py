@@ -13,7 +13,7 @@ users what changed.
 
 from collections.abc import Callable
 
-DATA_VERSION = 2
+DATA_VERSION = 3
 
 
 def since(first_version: int) -> Callable[[int], bool]:
@@ -28,6 +28,8 @@ spreads_vectors_beside_named_axes = since(2)
 splits_long_tables_by_device = since(2)
 drops_zero_acceleration = since(2)
 drops_samples_repeated_in_sleep = since(2)
+knows_third_release_formats = since(3)
+fills_idle_sleep = since(3)
 
 # Reading: clocks.
 unwraps_common_counters = since(2)
@@ -38,6 +40,7 @@ evens_out_bursts = since(2)
 # Reading: units. The first release guessed where today's asks.
 asks_about_unclear_units = since(2)
 checks_gyroscope_against_gravity = since(2)
+scores_unit_hypotheses = since(3)
 
 # Data sets from users' own files.
 normalizes_file_names = since(2)
@@ -50,11 +53,17 @@ reads_manifest_time_units = since(2)
 refuses_unused_manifest_numbers = since(2)
 measures_rate_between_gaps = since(2)
 orders_sensors_by_kind = since(2)
+decides_manifest_clock_once = since(3)
+reads_every_file_in_study = since(3)
 
 # Public data sets, labels and splits.
 corrects_public_axes = since(2)
 reads_partial_labels = since(2)
 leaves_out_all_overlap_in_time_splits = since(2)
+
+# Training.
+fractions_hold_for_every_phase = since(3)
+uses_second_everyday = since(3)
 
 # Saved models. The first release stored a user's own step by its bare class name.
 stores_step_modules = since(2)

@@ -11,17 +11,17 @@ from sklearn.utils.validation import check_is_fitted
 from harjax.configs import ConfigLike
 from harjax.data.dataset import Dataset
 from harjax.errors import HarjaxError
-from harjax.training import epochs
 from harjax.training.arguments import ARRAYS, resolve_config, windows_of
-from harjax.training.devices import local_devices
+from harjax.training.context import RunContext
+from harjax.training.devices import epochs
+from harjax.training.devices.local import local_devices
+from harjax.training.devices.pool import Pool
 from harjax.training.final import on_everything
 from harjax.training.hooks import Hooks
-from harjax.training.pool import Pool
 from harjax.training.progress import Display
 from harjax.training.results import assemble
 from harjax.training.run import fitting
 from harjax.training.task import make_task
-from harjax.training.workplace import RunContext
 
 _HOOKS = ("optimizer", "loss", "pipeline")
 _OF_DATA_SETS = ("window", "step", "test_dataset", "train_fraction", "label_fraction", "zeta")

@@ -9,7 +9,7 @@ import pytest
 from toys import assert_same_parameters
 
 import harjax
-from harjax.training.folder import read_config
+from harjax.training.run_folder import read_config
 
 RUNS = sorted(path.parent for path in Path(__file__).parent.glob("stored/*/*/model.json"))
 

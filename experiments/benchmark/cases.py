@@ -15,12 +15,13 @@ from harjax.data.channels import channels_of
 from harjax.data.dataset import Dataset
 from harjax.inference.familiarity import summarise
 from harjax.inference.network import Network
-from harjax.training import devices, epochs
+from harjax.training.context import RunContext
+from harjax.training.devices import epochs
+from harjax.training.devices import local as devices
 from harjax.training.fitting import make_trainer
 from harjax.training.hooks import Hooks
 from harjax.training.progress import Display
 from harjax.training.task import make_task
-from harjax.training.workplace import RunContext
 
 # Samples, rate, sensors and classes.
 _UCI = (128, 50.0, ("acc", "gyro"), 6)

@@ -17,7 +17,7 @@ from aeon.classification.convolution_based import MiniRocketClassifier
 from harjax import get_config
 from harjax.metrics.scores import score
 from harjax.storage import write_json
-from harjax.training.devices import hardware
+from harjax.training.devices.local import hardware
 from harjax.training.task import make_task, open_for
 
 DATASETS = ("uci_har", "watch", "wisdm_windows.npz", "hapt12")

@@ -32,7 +32,8 @@ from harjax import ops
 from harjax.exporting.onnx_file import export_onnx, onnx_inputs
 from harjax.reports.text import table
 from harjax.storage import write_json
-from harjax.training import devices, epochs
+from harjax.training.devices import epochs
+from harjax.training.devices import local as devices
 
 _JSON = flags.DEFINE_bool("json", False, "Print the figures as JSON.")
 _CONFIGS = flags.DEFINE_list("configs", list(BUILDERS), "The networks to time.")

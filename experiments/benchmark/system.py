@@ -26,12 +26,14 @@ from timing import take_turns
 
 import harjax
 from harjax.storage import read_json, write_json
-from harjax.training import devices, epochs, loop
+from harjax.training import trainer as loop
+from harjax.training.context import RunContext
+from harjax.training.devices import epochs
+from harjax.training.devices import local as devices
 from harjax.training.fitting import make_trainer
 from harjax.training.hooks import Hooks
 from harjax.training.progress import Display
 from harjax.training.task import make_task, open_for
-from harjax.training.workplace import RunContext
 
 RESULT = Path(__file__).parents[1] / "results" / "system.json"
 Figures = dict[str, Any]

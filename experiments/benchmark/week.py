@@ -95,7 +95,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         runs = [measure(days, Path(folder)) for days in (1, 7)]
     # Only now, since a child's peak memory starts from its parent's.
-    from harjax.training.devices import hardware
+    from harjax.training.devices.local import hardware
 
     content = {
         "command": "python experiments/benchmark/week.py",

@@ -14,14 +14,14 @@ from scipy.special import log_softmax
 from harjax import Model, process
 from harjax.configs.base import Config
 from harjax.inference import bundled
-from harjax.training import epochs
-from harjax.training.devices import hardware
+from harjax.training.context import RunContext
+from harjax.training.devices import epochs
+from harjax.training.devices.local import hardware
 from harjax.training.hooks import Hooks
 from harjax.training.progress import Display
 from harjax.training.results import assemble
 from harjax.training.run import fitting
 from harjax.training.task import Task
-from harjax.training.workplace import RunContext
 
 RESULTS = Path(__file__).parents[1] / "results"
 BUNDLED = bundled.FOLDER / "everyday"

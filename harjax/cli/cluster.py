@@ -50,7 +50,7 @@ def joined(arguments: Arguments) -> Iterator[None]:
         _supervise(arguments)
     process.prepare_to_train(values.devices, values.deterministic)
     from harjax import workers
-    from harjax.training import distributed
+    from harjax.training.devices import distributed
 
     workers.end_with_parent(_LOST)
     try:

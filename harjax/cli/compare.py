@@ -21,7 +21,7 @@ def define(values: flags.FlagValues) -> None:
 
 
 def run(arguments: Arguments) -> None:
-    from harjax.evaluation.comparing import compare
+    from harjax.evaluation.comparison import compare
     from harjax.reports import text
 
     values, (first, second) = arguments.flags, arguments.paths

@@ -72,7 +72,7 @@ def run(arguments: Arguments) -> None:
         import jax
 
         from harjax.sweeps.sweep import make_study, sweep
-        from harjax.training.folder import safe_name, short_hash
+        from harjax.training.run_folder import safe_name, short_hash
 
         study = make_study(values.config, values.study, grid, values.seeds, values.greedy, fields)
         if values.dry_run:

@@ -38,7 +38,7 @@ def run(arguments: Arguments) -> None:
         get_config(values.config or DEFAULT, **fields)  # A typing mistake need not wait for JAX.
     if values.dry_run:
         from harjax.training.arguments import resolve_config
-        from harjax.training.overview import dry_run
+        from harjax.training.dry_run import dry_run
         from harjax.training.task import open_for
 
         config = resolve_config(values.config, fields)
@@ -59,7 +59,8 @@ def _train(values: flags.FlagValues, fields: dict[str, Any]) -> "Run":
     """With no --out, a run on data that has changed gets a folder beside the earlier one's."""
     import jax
 
-    from harjax.training import final, folder
+    from harjax.training import final
+    from harjax.training import run_folder as folder
     from harjax.training.arguments import resolve_config
     from harjax.training.run import train
 

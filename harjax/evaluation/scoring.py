@@ -17,8 +17,8 @@ from harjax.evaluation.windows import Tested, known_or_inferred, other_data, own
 from harjax.inference.familiarity import summarise, unfamiliar
 from harjax.inference.model import Model, load_model
 from harjax.metrics.scores import Scores
+from harjax.training.leakage import probabilities_of, scores_about
 from harjax.training.results import Run
-from harjax.training.testing import probabilities_of, scores_about
 
 if TYPE_CHECKING:
     import flax.linen as nn

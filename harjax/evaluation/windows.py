@@ -20,8 +20,8 @@ from harjax.datasets.options import parse_options
 from harjax.datasets.public import SOURCES
 from harjax.errors import HarjaxError
 from harjax.inference.model import Model
+from harjax.training.leakage import on_both_sides
 from harjax.training.task import make_task, open_for
-from harjax.training.testing import on_both_sides
 
 _SPLIT_FIELDS = ("protocol", "fold", "folds", "test_subjects", "validation_subjects", "refit")
 

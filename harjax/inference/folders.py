@@ -5,7 +5,7 @@ from pathlib import Path
 
 from harjax.errors import HarjaxError
 from harjax.reading import apps
-from harjax.reading.archives import ARCHIVE_SUFFIXES, file_member, folder_members, is_litter
+from harjax.reading.archives import ARCHIVE_SUFFIXES, file_member, folder_members, is_hidden_or_junk
 from harjax.reading.opening import formats
 from harjax.reading.options import ReadOptions
 from harjax.reading.sources import is_metadata, sensors_in
@@ -41,7 +41,7 @@ def recordings_in(
     found = [path for path in files if path.parent == folder]
     others = [path for path in paths if path.parent == folder and path not in found]
     for inner in sorted(path for path in folder.iterdir() if path.is_dir()):
-        if is_litter(inner.name):
+        if is_hidden_or_junk(inner.name):
             continue
         if any(inner in path.parents for path in files):
             recordings, skipped = recordings_in(inner, options, positioned, outputs)

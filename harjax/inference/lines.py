@@ -23,10 +23,10 @@ from harjax.reading.options import ReadOptions
 from harjax.reading.questions import Ambiguity, Question
 from harjax.reading.signals import Decision, Signal
 from harjax.reading.sources import source_of_tables
-from harjax.reading.table import cells, long
+from harjax.reading.table import cells, long_format
 from harjax.reading.table.layout import is_data
 from harjax.reading.table.table import Table
-from harjax.reading.table.vectors import Spread
+from harjax.reading.table.vectors import VectorExpansion
 
 # Units and the clock are judged on the first rows, and again each time that their count doubles.
 _FIRST_ROWS, _MOST_ROWS = 64, 4096
@@ -79,10 +79,10 @@ class LineReader:
             self._delimiter, self._ending, _, (header, self._preamble, skipped) = found
         else:
             raise HarjaxError(f"The stream's first lines hold no samples. {self._expected()}")
-        self._spread = Spread((), ".", header)
+        self._spread = VectorExpansion((), ".", header)
         rows = list(filter(is_data, map(self._cells, lines[skipped:])))
         mark = self.options.decimal or cells.decimal_mark(itertools.chain(*rows)) or ","
-        self._spread = spread = Spread.of(header, rows, mark)
+        self._spread = spread = VectorExpansion.of(header, rows, mark)
         if spread.vectors:
             names = spread.columns(self.options.columns, header)
             self.options = dataclasses.replace(self.options, columns=names)
@@ -143,7 +143,7 @@ class LineReader:
         table = Table.of_frame(_WHERE, _WHERE, frame.set_axis(self._header, axis=1), self._preamble)
         table.decimal = self._decimal
         options = dataclasses.replace(self.options, skip_bad_rows=True)
-        tables = long.split(table, options)
+        tables = long_format.split(table, options)
         if len(tables) != 1 or tables[0] is not table:
             raise HarjaxError(
                 "A stream needs all its sensors in each line. Join them, or use predict."

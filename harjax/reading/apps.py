@@ -61,7 +61,7 @@ class App:
     other_parts: bool = True
     secondary: bool = False
     units: Mapping[str, str] = dataclasses.field(default_factory=dict)
-    like_gravity: bool = True
+    shares_gravity_unit: bool = True
     clocks: Sequence[tuple[str, str, str]] = ()
     counter: str = ""
     rate: str = (
@@ -72,7 +72,7 @@ class App:
     ios: str = ""
     ios_kinds: Sequence[str] = ("acc", "linear_acc", "gravity")
     ios_in_g: bool = False
-    steady_clock: bool = False
+    ignores_daylight_saving: bool = False
     repeats_asleep: bool = False
     bursts: bool = False
     leading_zeros: bool = False
@@ -130,7 +130,7 @@ _GENEACTIV = App(
     signature=r"device type\W+geneactiv",
     header=("time", *_XYZ),
     units={"acc": "g"},
-    steady_clock=True,
+    ignores_daylight_saving=True,
 )
 _CORE_MOTION = r"^(?=.*(gravity|rotationrate|attitude)).*useracc(el(eration)?)?\W?x"
 # meas/imu.yaml of Movesense's API. A packet's stamp is that of its first sample.
@@ -162,7 +162,7 @@ APPS = (
         _SENSOR_LOGGER_WEARABLE,
         context=_WEARABLE,
         units={"acc": "g", "linear_acc": "g", "gyro": "rad/s", "mag": "uT"},
-        like_gravity=False,
+        shares_gravity_unit=False,
     ),
     dataclasses.replace(
         _SENSOR_LOGGER,
@@ -269,7 +269,7 @@ APPS = (
         rate=r"\bat (\d+) hz",
         header=_XYZ,
         units={"acc": "g", "gyro": "deg/s", "mag": "uT"},
-        steady_clock=True,
+        ignores_daylight_saving=True,
         repeats_asleep=True,
     ),
     dataclasses.replace(
@@ -280,13 +280,13 @@ APPS = (
         "it to CSV without epochs",
     ),
     _GENEACTIV,
-    App(name="Axivity", signature="^axivity", steady_clock=True),
+    App(name="Axivity", signature="^axivity", ignores_daylight_saving=True),
     App(
         # calc-csv.c of Open Movement's omconvert, and the README of its omsynth.
         name="Axivity",
         signature=r"^time\|accel-x \(g\)\|accel-y",
         switch=compat.knows_second_release_apps,
-        steady_clock=True,
+        ignores_daylight_saving=True,
     ),
     # support.empatica.com gives ±2 g and a start in Unix time. An export's notes give 1/64 g.
     App(name="Empatica E4", signature="^empatica e4", header=_XYZ, units={"acc": "g/64"}),

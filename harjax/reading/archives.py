@@ -49,7 +49,7 @@ def is_archive(path: Path) -> bool:
     return path.name.lower().endswith(ARCHIVE_SUFFIXES) and path.is_file()
 
 
-def is_litter(name: str) -> bool:
+def is_hidden_or_junk(name: str) -> bool:
     """Whether a file is hidden, or is one that macOS, Windows or Excel leaves behind."""
     parts = [part for part in name.split("/") if part not in (".", "..")]
     return any(
@@ -68,10 +68,10 @@ def folder_members(folder: Path, depth: int = 8) -> list[Member]:
     for parent, folders, files in os.walk(folder, followlinks=True):
         relative = Path(parent).relative_to(folder)
         folders[:] = [
-            name for name in folders if not is_litter(name) and len(relative.parts) < depth
+            name for name in folders if not is_hidden_or_junk(name) and len(relative.parts) < depth
         ]
         for name in files:
-            if not is_litter(name) and Path(parent, name).is_file():
+            if not is_hidden_or_junk(name) and Path(parent, name).is_file():
                 found.append(file_member(Path(parent, name), (relative / name).as_posix()))
     return sorted(found, key=lambda member: member.name)
 
@@ -125,4 +125,6 @@ def _list_archive(stream: IO[bytes], what: str, stack: contextlib.ExitStack) -> 
     check_size(sum(member.size for member in members), what)
     if len(members) > MAX_MEMBERS:
         raise HarjaxError(f"{what} holds over {MAX_MEMBERS} files. Split it into smaller archives.")
-    return sorted((m for m in members if not is_litter(m.name)), key=lambda member: member.name)
+    return sorted(
+        (m for m in members if not is_hidden_or_junk(m.name)), key=lambda member: member.name
+    )

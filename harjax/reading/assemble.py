@@ -8,7 +8,7 @@ from harjax.data.recording import Recording
 from harjax.reading.options import ReadOptions
 from harjax.reading.raw_recording import draft_source, finish, read_raw_path
 from harjax.reading.sources import source_of_tables
-from harjax.reading.table import long
+from harjax.reading.table import long_format
 from harjax.reading.table.table import Table
 
 
@@ -18,5 +18,5 @@ def read_path(path: Path, options: ReadOptions) -> Recording:
 
 def read_frame(frame: pd.DataFrame, options: ReadOptions) -> Recording:
     where = "the data frame"
-    tables = long.split(Table.of_frame(where, where, frame), options) if frame.size else []
+    tables = long_format.split(Table.of_frame(where, where, frame), options) if frame.size else []
     return finish([draft_source(source_of_tables(tables, "", where, options), options)], options)[0]

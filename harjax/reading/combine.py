@@ -15,7 +15,7 @@ from harjax.data.resampling import spline
 from harjax.reading.options import ReadOptions
 from harjax.reading.signals import Decision, Signal
 from harjax.reading.table.columns import parse_name
-from harjax.reading.table.sensors import Group
+from harjax.reading.table.sensors import SensorColumns
 from harjax.reading.units.case import Case
 from harjax.reading.units.motion import is_zero
 
@@ -28,7 +28,7 @@ class Plan:
         self._axes = axis_mapping(options.axes.split(",")) if options.axes else None
         self._zeros: Counter[str] = Counter()
         self._made: dict[str, str] = {}
-        self.named: dict[Group, tuple[str, Decision]] = {}
+        self.named: dict[SensorColumns, tuple[str, Decision]] = {}
         kept = [(case.signal, case.decision) for case in cases if case.decision]
         keys = [(decision.kind, signal.group.position) for signal, decision in kept]
         # A position is kept only where it tells two apart.

@@ -8,7 +8,7 @@ import numpy as np
 from harjax.reading.apps import App
 from harjax.reading.clock.clock import Clock
 from harjax.reading.clock.repair import TimestampRepair
-from harjax.reading.table.sensors import Group
+from harjax.reading.table.sensors import SensorColumns
 from harjax.reading.table.table import Table
 
 
@@ -16,7 +16,7 @@ from harjax.reading.table.table import Table
 class Signal:
     """`values` (sample, axis) are in the file's unit, at rising `times` in seconds."""
 
-    group: Group
+    group: SensorColumns
     table: Table
     app: App
     clock: Clock

@@ -13,9 +13,9 @@ from harjax.reading.archives import Member, file_member, is_archive, open_member
 from harjax.reading.opening import formats
 from harjax.reading.options import ReadOptions
 from harjax.reading.questions import NoSensors, OtherFormat
-from harjax.reading.table import columns, naming
+from harjax.reading.table import columns, suggest_columns
 from harjax.reading.table.extract import Extractor
-from harjax.reading.table.sensors import Group, find_sensors
+from harjax.reading.table.sensors import SensorColumns, find_sensors
 from harjax.reading.table.table import Table
 
 
@@ -38,7 +38,7 @@ def no_sensor(
 ) -> HarjaxError:
     if not tables:
         return NoSensors(f"{where} is empty or holds no rows of readings. Export it again.")
-    return naming.ask_for_names(where, tables, options or ReadOptions())
+    return suggest_columns.ask_for_names(where, tables, options or ReadOptions())
 
 
 @contextlib.contextmanager
@@ -86,14 +86,16 @@ def source_of_members(members: Sequence[Member], where: str, options: ReadOption
 def _metadata(members: Sequence[Member], options: ReadOptions) -> str:
     """The first row of Sensor Logger's Metadata.csv, and of phyphox's meta/time.csv."""
     frames = [
-        formats.text_rows(member, member.name, ReadOptions(encoding=options.encoding))
+        formats.read_text_table(member, member.name, ReadOptions(encoding=options.encoding))
         for member in members
         if re.search(r"(?i)(^|/)(metadata|meta/time)\.csv$", member.name) and member.size < 1e6
     ]
     return "\n".join(f"{k}={v}" for frame in frames if len(frame) for k, v in frame.iloc[0].items())
 
 
-def sensors_in(table: Table, metadata: str, options: ReadOptions) -> tuple[apps.App, list[Group]]:
+def sensors_in(
+    table: Table, metadata: str, options: ReadOptions
+) -> tuple[apps.App, list[SensorColumns]]:
     header = table.written or table.header
     app = apps.recognise(table.preamble, header, table.name, metadata, options.version)
     if app.refusal and not options.columns:
@@ -164,7 +166,7 @@ def source_of_tables(
     return Source(where, extractors, metadata, notes)
 
 
-def _follow_file_names(found: list[tuple[Table, list[Group]]]) -> Iterator[str]:
+def _follow_file_names(found: list[tuple[Table, list[SensorColumns]]]) -> Iterator[str]:
     """One list of names serves all the files, so it cannot say which sensor each holds."""
     for table, groups in found:
         named = columns.parse_name(table.name).kind

@@ -12,7 +12,7 @@ from harjax.configs import get_config
 from harjax.configs.base import Config
 from harjax.inference.model import Model, load_model
 from harjax.sweeps.sweep import sweep
-from harjax.training.devices import hardware, local_devices
+from harjax.training.devices.local import hardware, local_devices
 from harjax.training.run import train
 
 TOLERANCE = 1e-3

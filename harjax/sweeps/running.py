@@ -21,17 +21,17 @@ from harjax.storage import read_json, write_json
 from harjax.sweeps import study as planning
 from harjax.sweeps.study import Budget, Setting, Study, Trial
 from harjax.sweeps.summary import Outcome, label_of, ranked
-from harjax.training import distributed
 from harjax.training.arguments import OpenData, with_absolute_paths
-from harjax.training.epochs import Training
-from harjax.training.folder import InUse, check_owner, locked, read_config, short_hash
+from harjax.training.context import RunContext
+from harjax.training.devices import distributed
+from harjax.training.devices.epochs import Training
+from harjax.training.devices.pool import Job, Pool
+from harjax.training.ensembles import member_jobs
 from harjax.training.hooks import Hooks
-from harjax.training.members import member_jobs
-from harjax.training.pool import Job, Pool
 from harjax.training.progress import Display
 from harjax.training.run import training
+from harjax.training.run_folder import InUse, check_owner, locked, read_config, short_hash
 from harjax.training.task import make_task
-from harjax.training.workplace import RunContext
 
 _POLL_SECONDS = 0.5
 

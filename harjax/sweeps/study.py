@@ -9,7 +9,7 @@ from harjax.configs import OTHER_RECIPES, ConfigLike, get_config
 from harjax.configs.base import BEFORE_THE_FIELD, Config
 from harjax.data.splits import MIXING
 from harjax.errors import HarjaxError
-from harjax.training.folder import safe_name, short_hash
+from harjax.training.run_folder import safe_name, short_hash
 
 Setting = dict[str, Any]
 

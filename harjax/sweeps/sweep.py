@@ -22,10 +22,10 @@ from harjax.sweeps.running import LastDataset, Sweep
 from harjax.sweeps.study import BUDGETS, Setting, Study
 from harjax.sweeps.summary import Outcome
 from harjax.training.arguments import DatasetLike, resolve_config, resolve_data
-from harjax.training.devices import local_devices
+from harjax.training.context import Callback, require_tensorboard
+from harjax.training.devices.local import local_devices
+from harjax.training.devices.pool import Pool
 from harjax.training.hooks import Hooks, OwnOptimizer
-from harjax.training.pool import Pool
-from harjax.training.workplace import Callback, require_tensorboard
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from harjax.training.workplace import Row
+from harjax.training.context import Row
 
 _EPOCHS = 3
 REMEDY = "Lower --config.learning_rate, or the momentum."

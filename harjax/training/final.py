@@ -13,7 +13,7 @@ from harjax.data.splits import Split, labelled_subjects
 from harjax.data.windows import evenly_spread
 from harjax.errors import HarjaxError
 from harjax.metrics.scores import score
-from harjax.training import folder as folders
+from harjax.training import run_folder as folders
 from harjax.training.task import Task
 
 _WINDOWS_WATCHED = 16

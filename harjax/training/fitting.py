@@ -17,11 +17,11 @@ from harjax.inference.network import Network, architecture_of
 from harjax.models.architecture import Architecture
 from harjax.signal.pipeline import Pipeline
 from harjax.training import fine_tuning
-from harjax.training.epochs import Training
+from harjax.training.context import RunContext
+from harjax.training.devices.epochs import Training
 from harjax.training.hooks import Hooks
-from harjax.training.loop import Trainer
 from harjax.training.task import Task
-from harjax.training.workplace import RunContext
+from harjax.training.trainer import Trainer
 from harjax.types import Tree
 
 REFIT_NOTE = (

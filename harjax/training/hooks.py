@@ -14,7 +14,7 @@ from harjax.configs.base import Config, NetworkConfig
 from harjax.core.objectives import Loss
 from harjax.errors import HarjaxError
 from harjax.signal.pipeline import Step
-from harjax.training.folder import short_hash
+from harjax.training.run_folder import short_hash
 
 OwnOptimizer: TypeAlias = optax.GradientTransformation | Callable[..., optax.GradientTransformation]
 _OF_NAMED_OPTIMIZERS = ("learning_rate", "weight_decay", "schedule", "momentum", "final_momentum")

@@ -17,19 +17,19 @@ from harjax.inference.model import Model
 from harjax.inference.statistics import with_statistics
 from harjax.metrics.scores import score
 from harjax.storage import write_arrays, write_csv, write_json
-from harjax.training.devices import hardware
+from harjax.training.context import RunContext
+from harjax.training.devices.local import hardware
 from harjax.training.final import Scored, with_earlier_score
 from harjax.training.fitting import REFIT_NOTE, Fit
 from harjax.training.hooks import Hooks
-from harjax.training.task import Task
-from harjax.training.testing import (
+from harjax.training.leakage import (
     base_of,
     exposure_of,
     probabilities_of,
     scores_about,
     seen_in_test,
 )
-from harjax.training.workplace import RunContext
+from harjax.training.task import Task
 
 _TRAINING_WINDOWS_SCORED = 1024
 _WINDOWS_TIMED = 256

@@ -21,19 +21,22 @@ from harjax.errors import HarjaxError
 from harjax.inference.model import load_model
 from harjax.signal.pipeline import Step
 from harjax.storage import read_json
-from harjax.training import distributed, epochs, final, folder, members
+from harjax.training import ensembles as members
+from harjax.training import final
+from harjax.training import run_folder as folder
 from harjax.training.arguments import DatasetLike, OpenData, resolve_config, resolve_data
-from harjax.training.devices import local_devices
-from harjax.training.epochs import Training
+from harjax.training.context import Callback, RunContext, require_tensorboard
+from harjax.training.devices import distributed, epochs
+from harjax.training.devices.epochs import Training
+from harjax.training.devices.local import local_devices
+from harjax.training.devices.pool import Pool
+from harjax.training.dry_run import summary
 from harjax.training.fitting import Fit, fit_baseline, fit_network
 from harjax.training.hooks import Hooks, OwnOptimizer
-from harjax.training.overview import summary
-from harjax.training.pool import Pool
+from harjax.training.leakage import probabilities_of
 from harjax.training.progress import Display
 from harjax.training.results import Run, finish
 from harjax.training.task import Task, make_task
-from harjax.training.testing import probabilities_of
-from harjax.training.workplace import Callback, RunContext, require_tensorboard
 
 
 def training(

@@ -16,7 +16,7 @@ from harjax.metrics.statistics import compare, spread
 from harjax.sweeps import study as planning
 from harjax.sweeps.papers import STUDIES
 from harjax.sweeps.sweep import make_study
-from harjax.training import distributed, epochs
+from harjax.training.devices import distributed, epochs
 
 
 @pytest.fixture

@@ -9,12 +9,13 @@ import harjax
 from harjax import ops
 from harjax.configs import CONFIGS, NetworkConfig
 from harjax.data.dataset import Dataset
-from harjax.training import epochs, examples, scheduler
+from harjax.training import examples
+from harjax.training.context import RunContext
+from harjax.training.devices import epochs, scheduler
 from harjax.training.fitting import make_trainer
 from harjax.training.hooks import Hooks
 from harjax.training.progress import Display
 from harjax.training.task import make_task
-from harjax.training.workplace import RunContext
 
 FIELDS = SMALL | {
     "optimizer": "sgd",

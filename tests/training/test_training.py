@@ -22,8 +22,9 @@ from toys import (
 import harjax
 from harjax import HarjaxError
 from harjax.core.batches import class_weights, shuffled
-from harjax.training import checkpoints, loop
-from harjax.training.folder import locked
+from harjax.training import checkpoints
+from harjax.training import trainer as loop
+from harjax.training.run_folder import locked
 
 
 def train(dataset=None, config="compact", **fields):

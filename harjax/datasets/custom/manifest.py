@@ -55,7 +55,7 @@ def is_manifest(member: Member, options: ReadOptions) -> bool:
     name = posixpath.basename(member.name).lower()
     if member.size > _MAX_MANIFEST_BYTES or not name.endswith(_SUFFIXES):
         return False
-    header = list(formats.text_rows(member, member.name, options).columns)
+    header = list(formats.read_text_table(member, member.name, options).columns)
     lists_files = find_column(header, "file", options, name) is not None
     has_z_axis = any(re.search(r"z\b", title) for title in header)
     return name.startswith("manifest.") or (lists_files and not has_z_axis)
@@ -87,7 +87,7 @@ def _read_rows(
 ) -> tuple[pd.DataFrame, dict[str, float]]:
     """The manifest with a column for each role, and the unit of each time column that it has."""
     options = files.options.read
-    frame = formats.text_rows(manifest, where, options)
+    frame = formats.read_text_table(manifest, where, options)
     roles, units = _column_roles(frame, files, where)
     cells_by_role = {role: frame.iloc[:, column] for role, column in roles.items()}
     rows = pd.DataFrame({"subject": EVERYONE, "split": "", **cells_by_role})

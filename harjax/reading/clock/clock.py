@@ -16,7 +16,7 @@ from harjax.reading.clock.jumps import Jumps
 from harjax.reading.options import TIME_UNITS, ReadOptions, zone_named
 from harjax.reading.questions import Ambiguity
 from harjax.reading.table import cells, columns
-from harjax.reading.table.sensors import Group
+from harjax.reading.table.sensors import SensorColumns
 from harjax.reading.table.table import Table
 
 # While a clock is in doubt its rows count at this rate, so that the units can be asked about too.
@@ -74,7 +74,7 @@ class Clock:
     def _glimpse(self) -> list[str]:
         assert self._source
         column = self._source.column if self._source.date is None else self._source.date
-        return [row[column] for row in self._table.glimpse() if column < len(row)]
+        return [row[column] for row in self._table.sample_throughout() if column < len(row)]
 
     def stamps(self, frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         """Each row's reading, and which rows have one that is no time."""
@@ -135,7 +135,9 @@ class Clock:
 
     def _settle_dates(self, dates: DateReader) -> None:
         self._wall = wall.Wall.of(dates, 0.0)
-        local = not (dates.offsets or self._app.steady_clock or self._options.version < 2)
+        local = not (
+            dates.offsets or self._app.ignores_daylight_saving or self._options.version < 2
+        )
         zone = zone_named(self._options.timezone) if self._options.timezone else dates.zone
         periods = [dates.period] if dates.period else []
         self._jumps = Jumps(periods, local, zone if dates.dated else None)
@@ -181,7 +183,7 @@ class Clock:
 
 
 def clocks_for(
-    table: Table, groups: Sequence[Group], app: App, options: ReadOptions
+    table: Table, groups: Sequence[SensorColumns], app: App, options: ReadOptions
 ) -> list[Clock]:
     """The clock of each group. Those with one column of times share it."""
     slow = all(group.kind == "baro" for group in groups)

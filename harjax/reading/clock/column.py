@@ -7,7 +7,7 @@ from typing import NamedTuple
 from harjax.reading.apps import App, search
 from harjax.reading.options import TIME_UNITS, ReadOptions
 from harjax.reading.table import cells, columns
-from harjax.reading.table.sensors import Group
+from harjax.reading.table.sensors import SensorColumns
 from harjax.reading.table.table import Table
 
 _PACKED_DATE = r"20\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d[0-5]\d(\d{3}|\d{6}|\.\d+)?"
@@ -40,7 +40,9 @@ def candidates(table: Table) -> list[int]:
     ]
 
 
-def time_column(table: Table, group: Group, app: App, options: ReadOptions) -> TimeColumn | None:
+def time_column(
+    table: Table, group: SensorColumns, app: App, options: ReadOptions
+) -> TimeColumn | None:
     """A finer clock beats a coarser, then numbers beat text."""
     header = table.header
     if options.time_column:

@@ -106,6 +106,6 @@ def read_delimited(
     reader.table = Table(
         name, where, layout.header, sample, reader.chunks, layout.preamble, decimal
     )
-    reader.table.glimpse = reader.glimpse
+    reader.table.sample_throughout = reader.sample_throughout
     reader.table.notes += encoding_notes(encoding, options)
     return [reader.table]

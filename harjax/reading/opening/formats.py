@@ -26,7 +26,7 @@ from harjax.reading.opening.libraries import parsing, seekable
 from harjax.reading.opening.text import head_text, is_binary
 from harjax.reading.options import ReadOptions
 from harjax.reading.questions import OtherFormat
-from harjax.reading.table import cells, long
+from harjax.reading.table import cells, long_format
 from harjax.reading.table.table import Table, as_text
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".log", ".json", ".jsonl", ".ndjson", ".ts")
@@ -82,7 +82,7 @@ def _unsupported(where: str, what: str, remedy: str) -> OtherFormat:
 def read_tables(member: Member, where: str, options: ReadOptions) -> list[Table]:
     """The tables in a file. A long-format table gives one table for each sensor or device."""
     tables = _read_any_format(compression.decompressed(member, where), where, options)
-    return [part for table in tables for part in long.split(table, options)]
+    return [part for table in tables for part in long_format.split(table, options)]
 
 
 def _read_any_format(member: Member, where: str, options: ReadOptions) -> list[Table]:
@@ -135,7 +135,7 @@ def _read_zip_based(member: Member, where: str, name: str, options: ReadOptions)
     return spreadsheets.read_spreadsheet(member, where, name, options)
 
 
-def text_rows(member: Member, where: str, options: ReadOptions) -> pd.DataFrame:
+def read_text_table(member: Member, where: str, options: ReadOptions) -> pd.DataFrame:
     """Reads a small table, such as a manifest, as text. The first row is the header."""
     if member.name.lower().endswith((".xls", ".xlsx", ".ods")):
         rows = as_text(next(iter(spreadsheets.read_sheets(member, where).values())))

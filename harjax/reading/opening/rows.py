@@ -15,7 +15,7 @@ from harjax.errors import HarjaxError
 from harjax.reading.archives import Member
 from harjax.reading.options import ReadOptions
 from harjax.reading.table import cells
-from harjax.reading.table.table import Kinds, Table
+from harjax.reading.table.table import ColumnTypes, Table
 
 BLOCK_CHARACTERS = 1 << 22
 # A block that pandas cannot parse is split down to this size, and then parsed line by line.
@@ -123,7 +123,7 @@ class RowReader:
                 yield block.lstrip("\ufeff").rstrip("\x1a"), line, share
                 line += block.count("\n")
 
-    def glimpse(self) -> list[list[str]]:
+    def sample_throughout(self) -> list[list[str]]:
         """A few rows from eight places in each block, and from its end."""
         lines: list[str] = []
         for block, _, _ in self._data_blocks():
@@ -132,7 +132,7 @@ class RowReader:
                 lines += block[at : at + _PEEK_CHARACTERS].split("\n")[1:-1][-2:]
         return split_lines(lines, self._delimiter, self._ending)
 
-    def chunks(self, kinds: Kinds) -> Iterator[pd.DataFrame]:
+    def chunks(self, kinds: ColumnTypes) -> Iterator[pd.DataFrame]:
         self._rows = self._bad_rows = self._text_rows = 0
         self.table.blank_rows.clear()
         # Times are read as fixed-width bytes, which cost half as much as strings.
@@ -149,7 +149,7 @@ class RowReader:
             if count:
                 self.table.notes.append(notes.left_out(f"Skipped {count} {what}."))
 
-    def _frames(self, block: str, lines_before: int, kinds: Kinds) -> Iterator[pd.DataFrame]:
+    def _frames(self, block: str, lines_before: int, kinds: ColumnTypes) -> Iterator[pd.DataFrame]:
         frame = self._parse_with_pandas(block, lines_before, kinds)
         if frame is None and len(block) > _SLOW_BLOCK_CHARACTERS:
             parts = list(_blocks(io.StringIO(block), len(block) // 8))
@@ -174,7 +174,7 @@ class RowReader:
             marks = np.flatnonzero(data == ord(self._delimiter))
         return np.diff(np.searchsorted(marks, ends), prepend=0) + (self._delimiter != " ")
 
-    def _needs_line_parser(self, block: str, kinds: Kinds) -> bool:
+    def _needs_line_parser(self, block: str, kinds: ColumnTypes) -> bool:
         """Whether pandas could misread the block, judging without counting its cells."""
         if "\0" in block or "#" in block or not self._delimiter.isascii():
             return True
@@ -185,7 +185,7 @@ class RowReader:
         return has_footer or wider_than_header or len(first_row) <= max(kinds)
 
     def _parse_with_pandas(
-        self, block: str, lines_before: int, kinds: Kinds
+        self, block: str, lines_before: int, kinds: ColumnTypes
     ) -> pd.DataFrame | None:
         """None if the block has to be parsed line by line."""
         if self._needs_line_parser(block, kinds):

@@ -13,8 +13,8 @@ from harjax.reading.apps import App
 from harjax.reading.clock.clock import Clock, clocks_for
 from harjax.reading.opening.text import UNREADABLE
 from harjax.reading.options import ReadOptions
-from harjax.reading.table import cells, long
-from harjax.reading.table.sensors import Group
+from harjax.reading.table import cells, long_format
+from harjax.reading.table.sensors import SensorColumns
 from harjax.reading.table.table import Table
 from harjax.storage import check_size
 
@@ -37,14 +37,14 @@ class Extractor:
         self,
         table: Table,
         app: App,
-        groups: Sequence[Group],
+        groups: Sequence[SensorColumns],
         options: ReadOptions,
         texts: Mapping[str, int] | None = None,
     ) -> None:
         self.table, self.app, self.groups = table, app, groups
         self._options, self._texts = options, texts or {}
         if not texts:
-            long.refuse_interleaved(table, groups[0].columns)
+            long_format.refuse_interleaved(table, groups[0].columns)
         self.clocks = clocks_for(table, groups, app, options)
         self.axes_seen = [np.zeros(len(group.columns), bool) for group in groups]
         self._bad_cells = 0

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from harjax.reading.table.cells import BLANKS, count_values, is_number, is_value
 from harjax.reading.table.columns import is_time, parse_name
-from harjax.reading.table.table import tidy
+from harjax.reading.table.table import normalize_name
 from harjax.reading.units.names import is_unit
 
 Row = Sequence[str]
@@ -135,14 +135,14 @@ def _with_units(header: list[str], annotations: Sequence[Row]) -> list[str]:
     """Adds to each name, in brackets, its cell in the first of the rows that has units."""
     units = next((row for row in annotations if any(map(is_unit, row))), [])
     pairs = itertools.zip_longest(header, units[: len(header)], fillvalue="")
-    return [f"{name} [{tidy(unit)}]" if unit.strip() else name for name, unit in pairs]
+    return [f"{name} [{normalize_name(unit)}]" if unit.strip() else name for name, unit in pairs]
 
 
 def _pop_subheader(above: list[Row], min_names: int) -> tuple[str, list[Row]]:
     """Removes from `above` what stands under the names: an index's name, and rows of units."""
     index_name = ""  # Under a header of several rows, pandas gives it a row of its own.
     if len(above) > 1 and len(_filled(above[-1])) == 1 < min_names and is_time(above[-1][0]):
-        index_name = tidy(above.pop()[0])
+        index_name = normalize_name(above.pop()[0])
     annotations = []
     while len(above) > 1 and _is_annotation(above[-1]) and len(_filled(above[-2])) >= min_names:
         annotations.append(above.pop())
@@ -158,11 +158,11 @@ def _pop_header(above: list[Row], first: Row) -> list[str]:
     if at is None or len(above[at]) < len(_filled(first)) - 1:
         above += annotations
         return [""] * len(first)
-    header = [tidy(cell) for cell in above.pop(at)]
+    header = [normalize_name(cell) for cell in above.pop(at)]
     header[0] = index_name or header[0].lstrip("#%/ ")
     if len(header) == len(first) + 1 and re.fullmatch(_HEADER_MARK, header[0]):
         del header[0]
-    while at and _names_sensors(upper := list(map(tidy, above[at - 1])), header):
+    while at and _names_sensors(upper := list(map(normalize_name, above[at - 1])), header):
         header, at = _join_header_rows(upper, header), at - 1
         del above[at]
     header = _with_units(header, annotations)

@@ -24,7 +24,7 @@ _NO_SENSOR = (
 
 
 @dataclasses.dataclass(eq=False)
-class Group:
+class SensorColumns:
     """The columns of one sensor. If `kind` is empty, it is inferred later from the values."""
 
     kind: str
@@ -133,7 +133,7 @@ def _sensor_columns(table: Table, kind: str, axes: dict[str, int]) -> list[int]:
     return []
 
 
-def find_sensors(table: Table, app: App) -> list[Group]:
+def find_sensors(table: Table, app: App) -> list[SensorColumns]:
     """The sensors in a table. Adds to `table.notes` those that are left out."""
     names = _parse_header(table, app)
     sensors = _axes_by_sensor(table, names)
@@ -155,5 +155,7 @@ def find_sensors(table: Table, app: App) -> list[Group]:
             )
         unit = unit_for(kind, units.pop()) if units else ""
         position = "_".join(filter(None, (table.position, first.rest)))
-        groups.append(Group(kind, position, uncalibrated, columns, unit, first.unknown_unit))
+        groups.append(
+            SensorColumns(kind, position, uncalibrated, columns, unit, first.unknown_unit)
+        )
     return groups

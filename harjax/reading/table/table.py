@@ -12,7 +12,7 @@ from harjax.reading.table.cells import BLANKS
 
 SAMPLE_ROWS = 300  # The first rows, from which the layout and the kinds of columns are detected.
 # The columns to read, each as "number", "text" or "time" (a date or time of day).
-Kinds = Mapping[int, str]
+ColumnTypes = Mapping[int, str]
 
 
 class Decoded(NamedTuple):
@@ -50,12 +50,12 @@ class Table:
     where: str
     header: list[str]
     sample: list[list[str]]
-    chunks: Callable[[Kinds], Iterator[pd.DataFrame]]
+    chunks: Callable[[ColumnTypes], Iterator[pd.DataFrame]]
     preamble: str = ""
     decimal: str = "."
     notes: list[str] = dataclasses.field(default_factory=list)
     blank_rows: list[int] = dataclasses.field(default_factory=list)
-    glimpse: Callable[[], list[list[str]]] = list
+    sample_throughout: Callable[[], list[list[str]]] = list
     share_read: float = 1.0
     position: str = ""
     window: int = 0
@@ -67,7 +67,7 @@ class Table:
         found = (row[column].strip() for row in self.sample if column < len(row))
         return [cell for cell in found if cell.lower() not in BLANKS]
 
-    def widest_time(self, kinds: Kinds) -> int:
+    def widest_time(self, kinds: ColumnTypes) -> int:
         """The length in bytes of the longest timestamp in the first rows."""
         times = (cell for c, kind in kinds.items() if kind == "time" for cell in self.cells(c))
         return max((len(cell.encode(errors="replace")) for cell in times), default=0)
@@ -77,13 +77,17 @@ class Table:
         """A table of rows that are already in memory."""
         frame = _with_time_columns(frame)
         levels = (c if isinstance(c, tuple) else (c,) for c in frame.columns)
-        header = [tidy(" ".join(part for part in c if isinstance(part, str))) for c in levels]
+        header = [
+            normalize_name(" ".join(part for part in c if isinstance(part, str))) for c in levels
+        ]
         numbered = frame.set_axis(range(len(header)), axis=1)
         sample = as_text(numbered.head(SAMPLE_ROWS))
         table = cls(
             name, where, header, sample, lambda kinds: iter([numbered[list(kinds)]]), preamble
         )
-        table.glimpse = lambda: as_text(numbered.iloc[:: -(len(frame) // SAMPLE_ROWS + 1)])
+        table.sample_throughout = lambda: as_text(
+            numbered.iloc[:: -(len(frame) // SAMPLE_ROWS + 1)]
+        )
         return table
 
     @classmethod
@@ -97,7 +101,7 @@ class Table:
         header = list(first.columns)
         table = cls.of_frame(name, where, first.iloc[:: len(first) // 100 + 1], preamble)
 
-        def chunks(kinds: Kinds) -> Iterator[pd.DataFrame]:
+        def chunks(kinds: ColumnTypes) -> Iterator[pd.DataFrame]:
             damaged = 0
             for part in decoded():
                 table.share_read, damaged = min(part.share, 1.0), damaged + part.damaged
@@ -132,7 +136,7 @@ def as_text(frame: pd.DataFrame) -> list[list[str]]:
     ]
 
 
-def tidy(text: str) -> str:
+def normalize_name(text: str) -> str:
     """Normalizes a column name's spaces, ² and µ, even if it was decoded in a wrong code page."""
     text = text.replace("Â", "").replace("Î¼", "μ").replace("\ufeff", "").replace("\u200b", "")
     return " ".join(unicodedata.normalize("NFKC", text.replace("\0", "")).split()).strip("\"'")

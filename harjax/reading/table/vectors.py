@@ -8,7 +8,7 @@ import pandas as pd
 
 from harjax.reading.table import cells
 from harjax.reading.table.columns import is_time, parse_name
-from harjax.reading.table.table import Kinds, Table
+from harjax.reading.table.table import ColumnTypes, Table
 
 _AXES = re.compile(r"(?i)[(\[]?(?<![a-z])x\W{0,2}y\W{0,2}z(?![a-z])[)\]]?")  # As in acc_xyz.
 _SAMPLE_CELLS = 50  # Enough to tell whether a column holds vectors.
@@ -36,7 +36,7 @@ def _axis_names(name: str) -> list[str]:
 
 
 @dataclasses.dataclass(frozen=True)
-class Spread:
+class VectorExpansion:
     """How to expand a table's vectors.
 
     Attributes:
@@ -50,7 +50,9 @@ class Spread:
     header: list[str]
 
     @classmethod
-    def of(cls, header: Sequence[str], rows: Sequence[Sequence[str]], decimal: str) -> "Spread":
+    def of(
+        cls, header: Sequence[str], rows: Sequence[Sequence[str]], decimal: str
+    ) -> "VectorExpansion":
         width = len(rows[0]) if rows else 0
         samples = [[row[at] for row in rows if at < len(row)] for at in range(width)]
         bracketed = tuple(at for at, sample in enumerate(samples) if _holds_vectors("", sample))
@@ -95,7 +97,7 @@ class Spread:
 
 def expand(table: Table, flag: str) -> tuple[Table, str]:
     """The table with a column for each axis, and `--columns` to match."""
-    plan = Spread.of(table.header, table.sample, table.decimal)
+    plan = VectorExpansion.of(table.header, table.sample, table.decimal)
     if not plan.vectors:
         return table, flag
     # For each new column: the old column that it comes from, and its axis there.
@@ -105,7 +107,7 @@ def expand(table: Table, flag: str) -> tuple[Table, str]:
         for axis in (range(3) if at in plan.vectors else [0])
     ]
 
-    def chunks(kinds: Kinds) -> Iterator[pd.DataFrame]:
+    def chunks(kinds: ColumnTypes) -> Iterator[pd.DataFrame]:
         wanted = {origins[column][0]: kind for column, kind in kinds.items()}
         used = [at for at in plan.vectors if at in wanted]
         for frame in table.chunks({**wanted, **dict.fromkeys(used, "text")}):
@@ -121,11 +123,11 @@ def expand(table: Table, flag: str) -> tuple[Table, str]:
         header=plan.header,
         sample=[plan.row(row) for row in table.sample],
         chunks=chunks,
-        glimpse=lambda: [plan.row(row) for row in table.glimpse()],
+        sample_throughout=lambda: [plan.row(row) for row in table.sample_throughout()],
     )
     return expanded, plan.columns(flag, table.header)
 
 
-def _split(column: pd.Series, plan: Spread) -> pd.DataFrame:
+def _split(column: pd.Series, plan: VectorExpansion) -> pd.DataFrame:
     rows = [plan.axes(str(cell)) for cell in column.astype(object).where(column.notna(), "")]
     return pd.DataFrame(rows, column.index, range(3), dtype=object)

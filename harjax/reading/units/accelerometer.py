@@ -108,7 +108,7 @@ def _acceleration_unit(case: Case, shown: Vote, options: ReadOptions) -> tuple[s
         )
         return "", ""
     decided = [(c, c.decision) for c in case.nearest("acc", "gravity") if c.decision]
-    if case.kind == "linear_acc" and signal.app.like_gravity:
+    if case.kind == "linear_acc" and signal.app.shares_gravity_unit:
         for other, decision in decided:
             if other.kind == "gravity" and other.signal.table is signal.table:
                 return decision.unit, "as the gravity beside it"

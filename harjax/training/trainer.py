@@ -20,14 +20,14 @@ from harjax.models.architecture import Architecture
 from harjax.signal.pipeline import Fitted
 from harjax.training import divergence
 from harjax.training.checkpoints import restored, saved_leaves
-from harjax.training.distributed import broadcast
-from harjax.training.epochs import Epoch, Training
+from harjax.training.context import Row, RunContext
+from harjax.training.devices.distributed import broadcast
+from harjax.training.devices.epochs import Epoch, Training
 from harjax.training.examples import Examples, Validation, choose_examples
 from harjax.training.hooks import Hooks
-from harjax.training.ordering import ordering
 from harjax.training.phases import Phase, plan
+from harjax.training.sampling import ordering
 from harjax.training.task import Task
-from harjax.training.workplace import Row, RunContext
 from harjax.types import Tree
 
 

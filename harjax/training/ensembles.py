@@ -9,8 +9,8 @@ import numpy as np
 
 from harjax.configs.base import Config
 from harjax.storage import read_arrays
+from harjax.training.devices.pool import Job, Pool, Start
 from harjax.training.fitting import Fit
-from harjax.training.pool import Job, Pool, Start
 from harjax.training.results import Run
 
 

@@ -8,8 +8,8 @@ from harjax.data.dataset import Dataset
 from harjax.data.names import in_natural_order
 from harjax.reports.text import table
 from harjax.training.final import scoring_configs
+from harjax.training.leakage import base_of, exposure_of, seen_in_test
 from harjax.training.task import Task, make_task
-from harjax.training.testing import base_of, exposure_of, seen_in_test
 
 
 def summary(name: str, task: Task) -> str:

@@ -13,9 +13,9 @@ from harjax.evaluation.scoring import Data, evaluate, say
 from harjax.metrics import statistics
 from harjax.metrics.scores import Scores
 from harjax.storage import read_json
-from harjax.training.folder import read_config
+from harjax.training.leakage import on_both_sides
 from harjax.training.results import Run
-from harjax.training.testing import on_both_sides
+from harjax.training.run_folder import read_config
 
 _CUTTING = ("sensors", "rate_hz", "window", "window_seconds", "step", "reading", "test_dataset")
 

@@ -11,8 +11,8 @@ import jax
 from harjax.errors import missing_extra
 from harjax.storage import write_csv
 from harjax.training.checkpoints import Checkpoints
-from harjax.training.folder import HISTORY_COLUMNS
 from harjax.training.progress import Display
+from harjax.training.run_folder import HISTORY_COLUMNS
 from harjax.types import Device
 
 Row = dict[str, Any]

@@ -12,7 +12,7 @@ from harjax.errors import HarjaxError
 from harjax.reading.options import ReadOptions
 from harjax.reading.questions import Ambiguity, Question
 from harjax.reading.table import cells, columns, vectors
-from harjax.reading.table.table import SAMPLE_ROWS, Kinds, Table, as_text, tidy
+from harjax.reading.table.table import SAMPLE_ROWS, ColumnTypes, Table, as_text, normalize_name
 
 # Names of such a column, in any case. One like `_MAYBE_SENSOR` counts if its cells name a sensor.
 _SENSOR = r"sensor.?(type|name)?"
@@ -32,9 +32,9 @@ _MAX_STEP_RATIO = 0.3  # Steps within a sensor are under this share of those bet
 
 def _keys(column: pd.Series, ignore_case: bool) -> np.ndarray:
     codes, names = pd.factorize(cells.as_names(column))
-    return np.array([tidy(n).lower().rstrip(".") if ignore_case else n for n in names], object)[
-        codes
-    ]
+    return np.array(
+        [normalize_name(n).lower().rstrip(".") if ignore_case else n for n in names], object
+    )[codes]
 
 
 def _split_by_column(table: Table, column: int, ignore_case: bool = False) -> dict[str, Table]:
@@ -53,7 +53,7 @@ def _split_by_column(table: Table, column: int, ignore_case: bool = False) -> di
             return {}
 
     def part(value: str) -> Table:
-        def chunks(kinds: Kinds) -> Iterator[pd.DataFrame]:
+        def chunks(kinds: ColumnTypes) -> Iterator[pd.DataFrame]:
             # Read as text, since other sensors' rows may hold anything in these columns.
             for frame in table.chunks(dict.fromkeys([*kinds, column], "text")):
                 subtable.share_read = table.share_read
@@ -167,7 +167,7 @@ def _split_by_device(table: Table, options: ReadOptions) -> list[Table]:
     for column in _columns_matching(table, _DEVICE, options):
         values = table.cells(column)
         if _looks_like_device_ids(table.header[column], values):
-            later = {row[column].strip() for row in table.glimpse() if column < len(row)}
+            later = {row[column].strip() for row in table.sample_throughout() if column < len(row)}
             if len({*values, *later}) > 1 and len(parts := _split_by_column(table, column)) > 1:
                 return [_named(part, value) for value, part in parts.items()]
     return [table]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from typing import Any
 
-from harjax.training.epochs import Epoch, Training, run_together
+from harjax.training.devices.epochs import Epoch, Training, run_together
 from harjax.training.examples import memory_of, prefers_resident
 from harjax.types import Device
 

@@ -12,12 +12,12 @@ import jax
 from harjax import workers
 from harjax.configs.base import Config
 from harjax.errors import HarjaxError
-from harjax.training import epochs
-from harjax.training.epochs import Training
+from harjax.training.context import Callback, Row, RunContext
+from harjax.training.devices import epochs
+from harjax.training.devices.epochs import Training
+from harjax.training.devices.scheduler import run_side_by_side
 from harjax.training.examples import prefers_resident
 from harjax.training.progress import Board, Display
-from harjax.training.scheduler import run_side_by_side
-from harjax.training.workplace import Callback, Row, RunContext
 from harjax.types import Device
 
 Start = Callable[[Config, RunContext], Training[Any]]

@@ -1,0 +1,1 @@
+"""Running trainings on devices: one or several, in one process or many."""
