@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
-NAMES = ("everyday",)
+NAMES = ("everyday", "everyday_v1")
 
 
 def is_bundled(run: str | os.PathLike[str]) -> bool:
