@@ -67,7 +67,7 @@ _HOMES = {
     "Run": "training.results",
     "Stream": "inference.stream",
     "Windows": "data.windows",
-    "compare": "evaluation.comparing",
+    "compare": "evaluation.comparison",
     "ensemble": "inference.model",
     "evaluate": "evaluation.scoring",
     "export": "exporting.onnx_file",
