@@ -57,7 +57,7 @@ def scores(folder):
 def test_a_run_on_uncorrected_data_is_taken_up_and_scores_as_it_did(command, name, runs, cli):
     before = sorted(runs.iterdir())
     status, _, said = cli(*command.split())
-    assert status == 0 and "already finished" in said and "data_version=1 (now 2)" in said
+    assert status == 0 and "already finished" in said and "data_version=1 (now 3)" in said
     assert sorted(runs.iterdir()) == before
     for data in ([], ["--dataset=watch"]):
         again = json.loads(cli("evaluate", runs / name, *data, "--json")[1])

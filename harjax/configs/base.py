@@ -12,9 +12,10 @@ import numpy as np
 from harjax.compat import DATA_VERSION
 from harjax.configs.fields import Amount, Count, Natural, Positive, Rate, Share, coerce, one_of
 from harjax.data.channels import kind_of, with_gravity
-from harjax.data.splits import PROTOCOLS
+from harjax.data.splits import MIXING, PROTOCOLS
 from harjax.data.windows import Windows
 from harjax.errors import HarjaxError, unknown_name
+from harjax.metrics.scores import METRICS
 from harjax.signal.pipeline import Step
 from harjax.signal.scaling import Centre, Standardize, WithoutGravity
 from harjax.user_code import Registry
@@ -25,11 +26,48 @@ if TYPE_CHECKING:
 RECIPES = ("paper", "tuned")
 # What a stored config means by lacking a field, where that is not the field's default.
 BEFORE_THE_FIELD: dict[str, Any] = {"data_version": 1}
+_PROTOCOLS_THAT_IGNORE = {
+    "fold": ("fixed", "validation"),
+    "folds": ("fixed", "validation", "loso"),
+    "test_subjects": ("loso", "subject_kfold", MIXING),
+    "validation_subjects": ("validation_kfold", MIXING),
+}
+_CLASSIFIER_OF_FIELD = {
+    "neighbours": "knn",
+    "distance": "knn",
+    "trees": "forest",
+    "c": "svm",
+    "hidden": "mlp",
+    "epochs": "mlp",
+}
+_NEED_LABELS = (
+    "class_weighting",
+    "draws",
+    "head_epochs",
+    "keep",
+    "label_fraction",
+    "patience",
+    "patience_on",
+)
+# With `epochs=0`, a run takes about this many steps, within the limits on its epochs.
+_AUTOMATIC_STEPS, _FEWEST_EPOCHS, _MOST_EPOCHS = 1000, 10, 80
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Config:
-    """The data and the protocol. docs/configs.md describes each field."""
+    """The data, the protocol and the metric of a run. docs/configs.md describes each field.
+
+    A config is a frozen dataclass whose fields check their values. Get one from `get_config`, or
+    subclass `NetworkConfig` or `BaselineConfig`.
+
+    Raises:
+        HarjaxError: If a field's value has the wrong type or is out of range.
+
+    Example:
+        >>> config = harjax.get_config("compact").replace(protocol="loso", metric="macro_f1")
+        >>> config.protocol, config.metric
+        ('loso', 'macro_f1')
+    """
 
     families: ClassVar[Registry["Config"]] = Registry("config class")
 
@@ -59,6 +97,7 @@ class Config:
     test_axes: tuple[str, ...] = ()
     refit: bool = False
     final: bool = False
+    metric: Annotated[str, one_of(*METRICS)] = "accuracy"
 
     def __init_subclass__(cls) -> None:
         Config.families.add(cls)
@@ -68,6 +107,7 @@ class Config:
             object.__setattr__(self, field.name, coerce(field, getattr(self, field.name)))
 
     def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed. Text is converted to each field's type."""
         known = [field.name for field in dataclasses.fields(self)]
         for name in changes:
             if name not in known:
@@ -84,6 +124,21 @@ class Config:
     def from_dict(stored: dict[str, Any]) -> "Config":
         values = {**BEFORE_THE_FIELD, **stored}
         return Config.families.find(values.pop("family"))(**values)
+
+    def unused_fields(self) -> dict[str, str]:
+        """The fields that have no effect, given the values of the others, and why.
+
+        Each reason completes the sentence "FIELD has no effect, because ...".
+        """
+        unused = {}
+        for field, protocols in _PROTOCOLS_THAT_IGNORE.items():
+            if self.protocol in protocols:
+                unused[field] = f"the protocol is {self.protocol}"
+        if not self.test_dataset:
+            unused["test_axes"] = "there is no test_dataset"
+        if self.window:
+            unused["window_seconds"] = "window is set"
+        return unused
 
     @property
     def removes_gravity(self) -> bool:
@@ -121,7 +176,17 @@ class Config:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class NetworkConfig(Config):
-    """How a network is trained. Used alone, it trains a Flax module that the caller supplies."""
+    """How a network is trained. docs/configs.md describes each field.
+
+    Used alone, it trains the Flax module that is given as `module=`. A subclass adds its own
+    fields, and overrides `network`, and perhaps `pipeline` and `augmentation`.
+
+    Example:
+        >>> from harjax.configs import NetworkConfig
+        >>> config = NetworkConfig(optimizer="adam", ema=0.99)
+        >>> config.unused_fields()["momentum"]
+        'the optimizer is adam'
+    """
 
     # Trials that differ only in these can share one compilation, so a sweep runs them together.
     traced: ClassVar[tuple[str, ...]] = (
@@ -135,7 +200,7 @@ class NetworkConfig(Config):
     )
     # Weight decay applies to the kernels of layers whose name starts with this.
     decayed_layers: ClassVar[str] = ""
-    # Layers that keep the weights which they start with.
+    # Layers that are always frozen, beside those in `freeze`.
     held_layers: ClassVar[tuple[str, ...]] = ()
     plots_embedding: ClassVar[bool] = False
 
@@ -150,6 +215,9 @@ class NetworkConfig(Config):
     init_from: str = ""
     head_epochs: Natural = 0
     keep_classes: bool = False
+    freeze: tuple[str, ...] = ()
+    supervision: Annotated[str, one_of("full", "semi", "none")] = "full"
+    precision: Annotated[str, one_of("default", "float32", "bfloat16")] = "default"
 
     optimizer: Annotated[str, one_of("sgd", "adam", "adamw", "adadelta")] = "adam"
     schedule: Annotated[str, one_of("constant", "step", "one_cycle")] = "constant"
@@ -164,7 +232,9 @@ class NetworkConfig(Config):
     overrides_dropout: bool = False
     label_smoothing: Rate = 0.0
     class_weighting: Amount = 0.0
+    ema: Rate = 0.0
 
+    builtin_augmentation: bool = True
     rotation: Amount = 0.0
     scaling: Amount = 0.0
     jitter: Amount = 0.0
@@ -177,9 +247,37 @@ class NetworkConfig(Config):
         strengths = (self.rotation, self.scaling, self.jitter, self.time_warp)
         return Augmentation(*strengths) if any(strengths) else None
 
+    @property
+    def pretrains(self) -> bool:
+        """Whether other layers are trained before the head, which then gets `head_epochs`."""
+        return bool(self.init_from or getattr(self, "pretrain", False))
+
+    def unused_fields(self) -> dict[str, str]:
+        momentum = ("momentum", "final_momentum", "momentum_epochs")
+        augmentation = ("rotation", "scaling", "jitter", "time_warp")
+        # Whether some fields are unused, why, and which. A later reason replaces an earlier one.
+        rules = [
+            (self.momentum == self.final_momentum, "the momentum is constant", momentum[2:]),
+            (self.optimizer != "sgd", f"the optimizer is {self.optimizer}", momentum),
+            (self.schedule != "step", f"the schedule is {self.schedule}", ["step_epochs"]),
+            (not self.patience, "patience is 0", ["patience_on"]),
+            (self.keep == "last", "keep is last", ["patience", "patience_on"]),
+            (not self.refit, "refit is false", ["refit_epochs"]),
+            (not self.pretrains, "nothing is pretrained", ["head_epochs"]),
+            (self.draws > 0, "draws balances the classes", ["class_weighting"]),
+            (self.supervision == "none", "supervision is none", _NEED_LABELS),
+            (not self.builtin_augmentation, "builtin_augmentation is false", augmentation),
+        ]
+        unused = super().unused_fields()
+        for applies, reason, fields in rules:
+            if applies:
+                unused |= dict.fromkeys(fields, reason)
+        return unused
+
     def epochs_for(self, windows: int) -> int:
-        """With `epochs=0`, about 1000 steps, so that a small data set gets more passes."""
-        return self.epochs or min(max(round(1000 * self.batch_size / windows), 10), 80)
+        """With `epochs=0`, a fixed number of steps, so that a small data set gets more passes."""
+        automatic = round(_AUTOMATIC_STEPS * self.batch_size / windows)
+        return self.epochs or min(max(automatic, _FEWEST_EPOCHS), _MOST_EPOCHS)
 
     def network(self, classes: int) -> "nn.Module":
         raise HarjaxError(f"The config {self.name} has no network. Pass your own as `module=`.")
@@ -187,7 +285,16 @@ class NetworkConfig(Config):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class BaselineConfig(Config):
-    """A scikit-learn classifier. `neighbours`, `trees`, `c` and `hidden` each serve one kind."""
+    """A scikit-learn classifier on the features that its `pipeline` computes.
+
+    `neighbours` and `distance` are for "knn", `trees` for "forest", `c` for "svm", and `hidden`
+    and `epochs` for "mlp".
+
+    Example:
+        >>> config = harjax.get_config("gu_knn", neighbours=3)
+        >>> config.classifier, config.neighbours
+        ('knn', 3)
+    """
 
     classifier: Annotated[
         str, one_of("naive_bayes", "tree", "forest", "lda", "knn", "svm", "mlp")
@@ -200,3 +307,10 @@ class BaselineConfig(Config):
     epochs: Count = 200
     # Nothing is chosen on the validation subjects, so they join the final fit.
     refit: bool = True
+
+    def unused_fields(self) -> dict[str, str]:
+        unused = super().unused_fields()
+        for field, classifier in _CLASSIFIER_OF_FIELD.items():
+            if classifier != self.classifier:
+                unused[field] = f"the classifier is {self.classifier}"
+        return unused

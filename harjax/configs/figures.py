@@ -1,7 +1,5 @@
 """The accuracies that the papers report, and when a run can stand beside one."""
 
-import dataclasses
-
 from harjax.configs import CONFIGS, get_config
 from harjax.configs.base import Config, NetworkConfig
 
@@ -26,10 +24,11 @@ REPORTED = {
     "ignatov_knn": "66.19",
 }
 _ENSEMBLES = {("perceptionnet", 10): "97.25"}
-_HOW_IT_TRAINS = {"recipe", "seed", "members", "refit", "body_acceleration", "data_version"} | (
-    {f.name for f in dataclasses.fields(NetworkConfig)}
-    - {f.name for f in dataclasses.fields(Config)}
-) - {"init_from"}
+_NETWORK_FIELDS = set(vars(NetworkConfig())) - set(vars(Config()))
+# Fields that may differ from the paper's, in a run that is still compared with its figure.
+_HOW_IT_TRAINS = (_NETWORK_FIELDS - {"init_from", "supervision"}) | {
+    *("recipe", "seed", "members", "refit", "body_acceleration", "data_version", "metric")
+}
 
 
 def reported_for(config: Config) -> str | None:

@@ -1,10 +1,15 @@
-"""The first release's defaults, so that the command that made a folder still takes it up."""
+"""Earlier releases' defaults, so that the command that made a folder still resumes it.
+
+A release is known by its data version. When a named config changes, add its former values here.
+"""
 
 from collections.abc import Collection
 from typing import Any
 
 from harjax.configs import CONFIGS
-from harjax.configs.base import BEFORE_THE_FIELD, Config
+from harjax.configs.base import Config
+
+RELEASES = (2, 1)  # Newest first.
 
 _RONAO = {
     "body_acceleration": False,
@@ -14,7 +19,7 @@ _RONAO = {
     "patience_on": "validation",
 }
 _IGNATOV = {"time_budget": 1600.0, "partial_pool": False}
-_FORMER: dict[str, dict[str, Any]] = {
+_FIRST_RELEASE: dict[str, dict[str, Any]] = {
     **dict.fromkeys(("ronao_l1", "ronao_l2", "ronao_l3", "ronao_l4", "ronao_tfft"), _RONAO),
     **{name: {"body_acceleration": False} for name in ("ronao_sdae_mlp", "ronao_pca_mlp")},
     **dict.fromkeys(("ignatov", "ignatov_tiny", "ignatov_wisdm"), _IGNATOV),
@@ -25,30 +30,49 @@ _FORMER: dict[str, dict[str, Any]] = {
     "deepconvlstm": {"time_budget": 1700.0},
     "gu_sdae": {"zca_rescale": False, "refit": False, "refit_epochs": 0},
 }
+_SECOND_RELEASE: dict[str, dict[str, Any]] = {}
+# By release and config name, the values that differed from those of the release after it.
+_LEGACY_DEFAULTS = {2: _SECOND_RELEASE, 1: _FIRST_RELEASE}
 
 
-def as_first_released(config: Config, given: Collection[str] = ()) -> Config:
-    """What the command that gives `config`, naming the fields `given`, gave in that release."""
-    usual = CONFIGS.get(config.name)
-    if "recipe" in given or (usual and config.recipe not in ("", usual.recipe)):
-        return config  # No command of that release chose a recipe.
-    former = {"recipe": "", "overrides_dropout": False, **BEFORE_THE_FIELD}
-    for field, value in _FORMER.get(config.name, {}).items():
-        if getattr(config, field, None) == getattr(usual, field):
-            former[field] = value
-    return config.replace(
-        **{field: v for field, v in former.items() if field not in given and hasattr(config, field)}
-    )
+def as_released(config: Config, given: Collection[str], release: int) -> Config:
+    """The config that the same command gave in an earlier release.
+
+    Args:
+        config: What the command gives today.
+        given: The fields that the command names. These keep their values.
+        release: One of `RELEASES`.
+    """
+    named = CONFIGS.get(config.name)
+    legacy: dict[str, Any] = {"data_version": min(release, config.data_version)}
+    if release == 1:
+        if "recipe" in given or (named and config.recipe not in ("", named.recipe)):
+            return config  # That release had no recipes to choose between.
+        legacy |= {"recipe": "", "overrides_dropout": False}
+    for version in RELEASES[: RELEASES.index(release) + 1]:
+        for field, value in _LEGACY_DEFAULTS[version].get(config.name, {}).items():
+            # A user's own config may have changed the field, without naming it in the command.
+            if named is None or getattr(config, field, None) == getattr(named, field):
+                legacy[field] = value
+    unnamed = {field: value for field, value in legacy.items() if field not in given}
+    return config.replace(**{field: v for field, v in unnamed.items() if hasattr(config, field)})
 
 
-def moved_on(then: Config, now: Config) -> str:
-    """What to tell the user, when `then` is used in place of `now`."""
+def changed_defaults(stored: Config, today: Config) -> str:
+    """What to tell the user, when a folder keeps its `stored` config in place of today's."""
     changes = ", ".join(
-        f"{field}={value} (now {getattr(now, field)})"
-        for field, value in vars(then).items()
-        if field != "recipe" and value != getattr(now, field)
+        f"{field}={value} (now {getattr(today, field)})"
+        for field, value in vars(stored).items()
+        if field != "recipe" and value != getattr(today, field)
     )
     return (
         f"The defaults have moved on since this folder was made. It keeps {changes}. "
         "For today's, give a new --out."
     )
+
+
+def as_first_released(config: Config, given: Collection[str] = ()) -> Config:
+    return as_released(config, given, 1)
+
+
+moved_on = changed_defaults

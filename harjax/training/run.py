@@ -13,6 +13,7 @@ import jax
 
 from harjax.configs import ConfigLike
 from harjax.configs.base import BaselineConfig, Config, NetworkConfig
+from harjax.configs.released import changed_defaults
 from harjax.core.objectives import Loss
 from harjax.data.dataset import Dataset
 from harjax.data.names import listed
@@ -184,9 +185,9 @@ def train(
         tensorboard,
     )
     if place.folder:
-        chosen, note = folder.taken_up(place.folder, chosen, fields)
-        if note:
-            place.display.say(note)
+        today, chosen = chosen, folder.config_to_resume(place.folder, chosen, fields)
+        if chosen is not today:
+            place.display.say(changed_defaults(chosen, today))
         place = dataclasses.replace(place, folder=final.final_folder(place.folder, chosen))
     pool = Pool(own_devices, workers, trials_per_device, verbose, callback, tensorboard)
     work = training(chosen, place, open_data, hooks, pool if alone else None)

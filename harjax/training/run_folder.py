@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 
 from harjax.configs import CONFIGS
 from harjax.configs.base import Config
-from harjax.configs.released import as_first_released, moved_on
+from harjax.configs.released import RELEASES, as_released
 from harjax.errors import HarjaxError
 from harjax.storage import read_json, write_json
 
@@ -66,8 +66,11 @@ def _folder_for(config: Config, usual: Config) -> Path:
 def default_folder(config: Config, given: Collection[str] = ()) -> Path:
     """The same for the same command, so that repeating it resumes; and different for any other."""
     usual = CONFIGS.get(config.name) or type(config)(name=config.name)
-    former = _folder_for(as_first_released(config, given), as_first_released(usual))
-    return former if taken_up(former, config, given)[1] else _folder_for(config, usual)
+    for release in RELEASES:
+        legacy = _folder_for(as_released(config, given, release), as_released(usual, (), release))
+        if config_to_resume(legacy, config, given) is not config:
+            return legacy
+    return _folder_for(config, usual)
 
 
 @contextlib.contextmanager
@@ -125,16 +128,17 @@ def holds(folder: Path, config: Config) -> bool:
     return not _differences(read_config(folder)[0].to_dict(), config.to_dict())
 
 
-def taken_up(folder: Path, config: Config, given: Collection[str]) -> tuple[Config, str]:
-    """The config to train in `folder`, and a note if that is what the command used to mean."""
+def config_to_resume(folder: Path, config: Config, given: Collection[str]) -> Config:
+    """The folder's stored config, if an earlier release made it by this command. Else `config`."""
     if not (folder / "config.json").is_file() or not _holds_work(folder):
-        return config, ""
-    stored, former = read_config(folder)[0].to_dict(), as_first_released(config, given).to_dict()
+        return config
+    stored = read_config(folder)[0].to_dict()
     changed = _differences(stored, config.to_dict())
-    if not changed or any(stored.get(key) != former[key] for key in changed):
-        return config, ""
-    then = config.replace(**{key: stored[key] for key in changed})
-    return then, moved_on(then, config)
+    for release in RELEASES:
+        legacy = as_released(config, given, release).to_dict()
+        if changed and all(stored.get(key) == legacy[key] for key in changed):
+            return config.replace(**{key: stored[key] for key in changed})
+    return config
 
 
 def check_owner(folder: Path, config: Config, identity: dict[str, Any]) -> None:

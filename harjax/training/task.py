@@ -16,7 +16,7 @@ from harjax.data.reconcile import InputSpec, held_out_windows, shared_classes
 from harjax.data.splits import Split, split_windows
 from harjax.data.windows import Windows
 from harjax.datasets.loading import open_dataset
-from harjax.datasets.options import parse_options
+from harjax.datasets.options import DataOptions
 from harjax.errors import HarjaxError
 from harjax.training import fine_tuning
 
@@ -97,7 +97,7 @@ def make_task(config: Config, dataset: Dataset) -> Task:
     notes += about_base
     class_sets = None
     if config.data_version > 1:
-        declared = parse_options(config.reading)[0].relabel.values()
+        declared = DataOptions.from_config(config.reading).relabel.values()
         windows, class_sets = separated(windows, declared)
     if len(np.unique(windows.y[windows.y >= 0])) < 2 - getattr(config, "keep_classes", 0):
         raise HarjaxError(f"{dataset.name} has windows of one class only. Give it at least two.")
