@@ -17,7 +17,7 @@ from harjax.cli.main import Arguments
 from harjax.cli.shared_flags import say
 
 if TYPE_CHECKING:
-    from harjax.inference.timeline import Prediction
+    from harjax.data.timeline import Prediction
 
 PATHS = (1, 1)
 _LONGEST_LINE = 1 << 16
@@ -47,7 +47,7 @@ def _emit(predictions: list["Prediction"], warnings: list[str]) -> int:
 
 
 def run(arguments: Arguments) -> None:
-    from harjax.inference.lines import LineReader
+    from harjax.reading.lines import LineReader
     from harjax.inference.model import load_model
     from harjax.inference.stream import Stream
 

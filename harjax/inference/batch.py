@@ -20,7 +20,7 @@ from harjax.inference.folders import recordings_in, sensors_of
 from harjax.inference.model import Model, load_model
 from harjax.inference.predict import PathLike, Settings, timeline_of
 from harjax.inference.progress import Progress
-from harjax.inference.timeline import CLOCK_COLUMNS, Prediction, Timeline
+from harjax.data.timeline import CLOCK_COLUMNS, Prediction, Timeline
 from harjax.reading.archives import folder_members
 from harjax.reading.options import ReadOptions
 from harjax.storage import write_csv, write_rows

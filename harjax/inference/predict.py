@@ -14,7 +14,7 @@ from harjax.errors import HarjaxError
 from harjax.inference import familiarity, smoothing
 from harjax.inference.model import Model, load_model
 from harjax.inference.scan import Scan, scan
-from harjax.inference.timeline import Timeline
+from harjax.data.timeline import Timeline
 from harjax.reading.options import ReadOptions
 
 PathLike = str | os.PathLike[str]

@@ -10,9 +10,9 @@ import numpy as np
 from harjax.data.channels import kind_of
 from harjax.data.recording import Recording
 from harjax.errors import HarjaxError
-from harjax.inference.days import Clock
+from harjax.data.days import Clock
 from harjax.inference.familiarity import levels
-from harjax.inference.feed import Feed, feed_for, without_gravity
+from harjax.inference.inputs import Feed, feed_for, without_gravity
 from harjax.inference.model import Model
 from harjax.inference.non_wear import Stillness
 from harjax.inference.novelty import novelty

@@ -11,7 +11,7 @@ from toys import read_table, write_table
 import harjax
 from harjax import Recording, Windows, predict_recording
 from harjax.data.recording import Sensor
-from harjax.inference.days import Clock
+from harjax.data.days import Clock
 from harjax.inference.non_wear import Stillness
 
 HOUR, RATE = 3600, 1

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from harjax.inference.days import Clock, Day, days_of, seconds_between
+from harjax.data.days import Clock, Day, days_of, seconds_between
 from harjax.inference.non_wear import NOT_WORN
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ import pandas as pd
 from harjax.data.channels import UNITS
 from harjax.data.recording import Sensor
 from harjax.errors import HarjaxError
-from harjax.inference.feed import feed_for
+from harjax.inference.inputs import feed_for
 from harjax.inference.model import Model
 from harjax.reading import apps, raw_recording
 from harjax.reading.clock.repair import Samples, TimestampRepair

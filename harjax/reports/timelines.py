@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from harjax.data.windows import runs
-from harjax.inference.days import Day
+from harjax.data.days import Day
 from harjax.inference.model import Model
 from harjax.inference.non_wear import NOT_WORN
 from harjax.inference.predict import Settings
-from harjax.inference.timeline import UNKNOWN, Timeline
+from harjax.data.timeline import UNKNOWN, Timeline
 from harjax.storage import replacing
 
 PLOTS = (".png", ".svg", ".pdf")
