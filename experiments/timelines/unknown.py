@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import harjax
-from harjax.inference.novelty import novelty
+from harjax.inference.out_of_distribution import novelty
 from harjax.inference.predict import MIN_CONFIDENCE
 from harjax.training.task import make_task, open_for
 

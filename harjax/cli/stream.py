@@ -47,9 +47,9 @@ def _emit(predictions: list["Prediction"], warnings: list[str]) -> int:
 
 
 def run(arguments: Arguments) -> None:
-    from harjax.reading.lines import LineReader
     from harjax.inference.model import load_model
     from harjax.inference.stream import Stream
+    from harjax.reading.lines import LineReader
 
     model, options = load_model(arguments.paths[0]), shared_flags.read_options(arguments.flags)
     reader, stream, emitted = LineReader(model, options, say), None, 0

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from harjax.data.days import Clock, Day, days_of, seconds_between
-from harjax.inference.non_wear import NOT_WORN
 
 if TYPE_CHECKING:
     import pandas as pd
 
+NOT_WORN = "not_worn"
 UNKNOWN = "unknown"
 CLOCK_COLUMNS = ("start_time", "end_time")
 

@@ -14,15 +14,15 @@ import pandas as pd
 
 from harjax import workers as pool
 from harjax.data.channels import columns_by_sensor, kind_and_position
+from harjax.data.timeline import CLOCK_COLUMNS, Prediction, Timeline
 from harjax.errors import HarjaxError
-from harjax.inference import drawing
 from harjax.inference.folders import recordings_in, sensors_of
 from harjax.inference.model import Model, load_model
 from harjax.inference.predict import PathLike, Settings, timeline_of
 from harjax.inference.progress import Progress
-from harjax.data.timeline import CLOCK_COLUMNS, Prediction, Timeline
 from harjax.reading.archives import folder_members
 from harjax.reading.options import ReadOptions
+from harjax.reports import timelines as drawing
 from harjax.storage import write_csv, write_rows
 
 # Less than this is done sooner than a worker starts.
@@ -107,7 +107,12 @@ def predict(
     if summary:
         write_csv(Path(summary), list(table), table.itertuples(index=False))
     if report:
-        drawing.write_report(Path(report), loaded, settings, sections, failures)
+        method = {
+            "model": " + ".join(dict.fromkeys(member.config.name for member in loaded.members)),
+            "seconds": f"{loaded.window / loaded.rate_hz:g}",
+            "settings": settings,
+        }
+        drawing.write_report(Path(report), method, sections, failures)
     if plot:
         drawing.plot_timelines(timelines, Path(plot))
     return Predictions(timelines if keep_timelines else {}, table, failures)

@@ -10,7 +10,6 @@ from harjax.data.channels import GRAVITY
 from harjax.data.recording import Sensor
 from harjax.data.windows import runs
 
-NOT_WORN = "not_worn"
 _BLOCK_SECONDS = 10
 _DEVIATION = 0.013 * GRAVITY
 _LEAST_BLOCKS = 360

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from harjax.data.recording import Recording
+from harjax.data.timeline import Timeline
 from harjax.data.windows import evenly_spread, runs
 from harjax.errors import HarjaxError
 from harjax.inference import familiarity, smoothing
 from harjax.inference.model import Model, load_model
 from harjax.inference.scan import Scan, scan
-from harjax.data.timeline import Timeline
 from harjax.reading.options import ReadOptions
 
 PathLike = str | os.PathLike[str]

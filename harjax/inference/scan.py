@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from harjax.data.channels import kind_of
+from harjax.data.days import Clock
+from harjax.data.inputs import Feed, feed_for, without_gravity
 from harjax.data.recording import Recording
 from harjax.errors import HarjaxError
-from harjax.data.days import Clock
 from harjax.inference.familiarity import levels
-from harjax.inference.inputs import Feed, feed_for, without_gravity
 from harjax.inference.model import Model
 from harjax.inference.non_wear import Stillness
-from harjax.inference.novelty import novelty
+from harjax.inference.out_of_distribution import novelty
 from harjax.inference.regrid import Block, Regridder
 
 # Windows are classified in batches of about this many values, wherever the pieces end.

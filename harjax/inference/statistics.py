@@ -6,7 +6,7 @@ import numpy as np
 
 from harjax.data.windows import Windows, evenly_spread
 from harjax.inference.model import Model
-from harjax.inference.novelty import describe, fit_reference
+from harjax.inference.out_of_distribution import describe, fit_reference
 
 # The reference holds about this many windows, and fewer where each has a long description.
 _REFERENCE_WINDOWS = 2000

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from harjax.data import resampling
+from harjax.data.inputs import without_gravity
 from harjax.data.recording import Sensor, longest_pause, origin_for, typical_interval
+from harjax.data.timeline import Prediction
 from harjax.errors import HarjaxError
 from harjax.inference.familiarity import summarise, unfamiliar
-from harjax.inference.inputs import without_gravity
 from harjax.inference.model import Model
-from harjax.data.timeline import Prediction
 from harjax.reading.clock.repair import RESTART_PAUSE, RESTART_SECONDS, STRAY_SECONDS, strays
 
 # The rate of timed samples is taken from this many, and familiarity from this many windows.

@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from harjax.data.channels import UNITS
+from harjax.data.inputs import TakesWindows, feed_for
 from harjax.data.recording import Sensor
 from harjax.errors import HarjaxError
-from harjax.inference.inputs import feed_for
-from harjax.inference.model import Model
 from harjax.reading import apps, raw_recording
 from harjax.reading.clock.repair import Samples, TimestampRepair
 from harjax.reading.combine import Plan, derivable
@@ -44,7 +43,7 @@ class LineReader:
     row is the model's channels, after an optional time. `say` gets each note.
     """
 
-    model: Model
+    model: TakesWindows
     options: ReadOptions
     say: Callable[[str], None]
     rate_hz: float | None = None  # Where the rows have no times.

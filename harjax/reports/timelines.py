@@ -8,12 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from harjax.data.windows import runs
 from harjax.data.days import Day
-from harjax.inference.model import Model
-from harjax.inference.non_wear import NOT_WORN
-from harjax.inference.predict import Settings
-from harjax.data.timeline import UNKNOWN, Timeline
+from harjax.data.timeline import NOT_WORN, UNKNOWN, Timeline
+from harjax.data.windows import runs
 from harjax.storage import replacing
 
 PLOTS = (".png", ".svg", ".pdf")
@@ -111,8 +108,7 @@ def _colours(activities: Sequence[str]) -> list[str]:
 
 def write_report(
     path: Path,
-    model: Model,
-    settings: Settings,
+    method: dict[str, Any],
     sections: Sequence[dict[str, Any]],
     failures: dict[str, str],
 ) -> None:
@@ -123,9 +119,7 @@ def write_report(
         path,
         "days.html",
         title="Activity by day",
-        model=" + ".join(dict.fromkeys(member.config.name for member in model.members)),
-        seconds=f"{model.window / model.rate_hz:g}",
-        settings=settings,
+        **method,
         activities=activities,
         colours=_colours(activities),
         cells=_CELLS,

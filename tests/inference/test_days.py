@@ -10,8 +10,8 @@ from toys import read_table, write_table
 
 import harjax
 from harjax import Recording, Windows, predict_recording
-from harjax.data.recording import Sensor
 from harjax.data.days import Clock
+from harjax.data.recording import Sensor
 from harjax.inference.non_wear import Stillness
 
 HOUR, RATE = 3600, 1

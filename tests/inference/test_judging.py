@@ -11,7 +11,7 @@ import harjax
 from harjax import HarjaxError, Recording, predict_recording
 from harjax.data.recording import Sensor
 from harjax.inference import smoothing
-from harjax.inference.novelty import describe, novelty
+from harjax.inference.out_of_distribution import describe, novelty
 from harjax.inference.statistics import with_statistics
 
 TIMES = np.arange(2000) / 50

@@ -1,14 +1,26 @@
 """Which of a recording's sensors a model is fed, for files and streams alike."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from harjax.data import channels as names
 from harjax.data.gravity import gravity_in
 from harjax.errors import HarjaxError
-from harjax.inference.model import Model
+
+
+class TakesWindows(Protocol):
+    """The part of a `Model` that says what input it takes."""
+
+    @property
+    def channels(self) -> tuple[str, ...]: ...
+    @property
+    def rate_hz(self) -> float: ...
+    @property
+    def window(self) -> int: ...
+    @property
+    def removes_gravity(self) -> bool: ...
 
 
 class Feed(NamedTuple):
@@ -24,7 +36,7 @@ class Feed(NamedTuple):
     notes: list[str]
 
 
-def feed_for(model: Model, available: Sequence[str], where: str) -> Feed:
+def feed_for(model: TakesWindows, available: Sequence[str], where: str) -> Feed:
     by_meaning = {names.kind_and_position(sensor): sensor for sensor in available}
     spelled: list[str] = []
     sensors, derived, notes = [], [], []
