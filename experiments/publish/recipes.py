@@ -2,7 +2,9 @@
 
 from typing import Any, NamedTuple
 
+from harjax.configs import Config, get_config
 from harjax.sweeps import study as planning
+from harjax.sweeps.papers import arena
 from harjax.sweeps.sweep import make_study
 
 Fields = dict[str, Any]
@@ -29,6 +31,34 @@ class Survey(NamedTuple):
         )
         chosen = planning.settings(study, budget, list(study.grid))
         return planning.trials(study, budget, chosen, lambda config: 0)
+
+
+class CrossValidation(NamedTuple):
+    """One seed of a config on groups of subjects. The first `folds_run` of them are tested.
+
+    With `whole_spans`, an event that is shorter than a window gives no window, as in WHAR Arena.
+    """
+
+    config: Config
+    folds_run: int
+    whole_spans: bool = False
+
+
+def _in_arena(name: str, dataset: str, subjects: int, folds_run: int = 0) -> CrossValidation:
+    config = get_config(name, dataset=dataset, **arena.PROTOCOL)
+    config = config.replace(**arena.fields_for(config, lambda _: subjects))
+    return CrossValidation(config, folds_run or config.folds)
+
+
+CROSS_VALIDATIONS: dict[str, CrossValidation] = {
+    "arena_compact_uci_har": _in_arena("compact", "uci_har", 30),
+    "arena_compact_hapt12": _in_arena("compact", "hapt12", 30),
+    "arena_compact_hapt12_whole": _in_arena("compact", "hapt12", 30)._replace(whole_spans=True),
+    "arena_compact_dsads": _in_arena("compact", "dsads", 8),
+    "ronao_l3_tuned_folds": CrossValidation(
+        get_config("ronao_l3", recipe="tuned", protocol="subject_kfold", folds=10), 10
+    ),
+}
 
 
 def recipe(config: str, seeds: int = 3, **fields: Any) -> Recipe:

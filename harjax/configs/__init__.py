@@ -4,14 +4,14 @@ import os
 from typing import Any
 
 from harjax import user_code
-from harjax.configs import compact, everyday, gu, ignatov, kasnesis, qi, ronao
+from harjax.configs import arena, compact, everyday, gu, ignatov, kasnesis, qi, ronao
 from harjax.configs.base import RECIPES, BaselineConfig, Config, NetworkConfig
 from harjax.errors import HarjaxError, unknown_name
 
 __all__ = ["BaselineConfig", "Config", "NetworkConfig"]
 
 DEFAULT = "compact"
-_PAPERS = (ronao, kasnesis, gu, qi, ignatov)
+_PAPERS = (ronao, kasnesis, gu, qi, ignatov, arena)
 _DESCRIBED = [pair for family in (compact, everyday, *_PAPERS) for pair in family.CONFIGS.items()]
 CONFIGS: dict[str, Config] = {config.name: config for config, _ in _DESCRIBED}
 DESCRIPTIONS: dict[str, str] = {config.name: text for config, text in _DESCRIBED}

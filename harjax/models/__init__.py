@@ -5,6 +5,7 @@ Each is called as `module(x, train=...)` with x as (window, time, channel), and 
 """
 
 from harjax.models import layers
+from harjax.models.attend_discriminate import AttendDiscriminate
 from harjax.models.compact import CompactNet
 from harjax.models.deepconvlstm import DeepConvLSTM
 from harjax.models.frdcnn import FRDCNN
@@ -13,9 +14,11 @@ from harjax.models.perceptionnet import PerceptionNet
 from harjax.models.recurrent import RecurrentNet
 from harjax.models.ronao import RonaoConvNet
 from harjax.models.sdae import StackedEncoder
+from harjax.models.tinyhar import TinyHAR
 
 __all__ = [
     "FRDCNN",
+    "AttendDiscriminate",
     "CompactNet",
     "DeepConvLSTM",
     "IgnatovNet",
@@ -23,5 +26,6 @@ __all__ = [
     "RecurrentNet",
     "RonaoConvNet",
     "StackedEncoder",
+    "TinyHAR",
     "layers",
 ]

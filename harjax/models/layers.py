@@ -14,8 +14,10 @@ from harjax.errors import HarjaxError
 from harjax.ops.batch_norm import EPSILON
 
 __all__ = [
+    "GRU",
     "LSTM",
     "BatchNormRelu",
+    "ChannelAttention",
     "Conv",
     "Dropout",
     "SparseGradientDense",
@@ -162,3 +164,54 @@ class LSTM(nn.Module):
             self.param("bias", lambda _: jnp.repeat(jnp.array([0.0, 1.0, 0.0, 0.0]), self.units)),
             self.last_only,
         )
+
+
+class GRU(nn.Module):
+    """A GRU layer from a zero state: (time, batch, channel) to (time, batch, unit).
+
+    The gates are in the order reset, update, candidate. As in PyTorch and cuDNN, the reset gate
+    acts after the recurrent product.
+
+    Attributes:
+        units: The size of the hidden state.
+
+    Example:
+        >>> layer, x = harjax.models.layers.GRU(8), jnp.ones((20, 2, 3))
+        >>> layer.init_with_output(jax.random.key(0), x)[0].shape
+        (20, 2, 8)
+    """
+
+    units: int
+
+    @nn.compact
+    def __call__(self, x: Array) -> Array:
+        gates, init = 3 * self.units, symmetric_uniform(self.units**-0.5)
+        return ops.gru(
+            x,
+            self.param("kernel", init, (x.shape[2], gates)),
+            self.param("recurrent_kernel", init, (self.units, gates)),
+            self.param("bias", nn.initializers.zeros, (gates,)),
+            self.param("candidate_bias", nn.initializers.zeros, (self.units,)),
+        )
+
+
+class ChannelAttention(nn.Module):
+    """Self-attention between a window's sensor channels, at each time step.
+
+    For x (..., channel, feature), it gives x + gain * softmax(Q K') V, with one head and no
+    scaling. The gain is learned and starts at 0, so the layer starts as the identity.
+
+    Example:
+        >>> layer, x = harjax.models.layers.ChannelAttention(), jnp.ones((20, 2, 6, 16))
+        >>> bool((layer.init_with_output(jax.random.key(0), x)[0] == x).all())
+        True
+    """
+
+    @nn.compact
+    def __call__(self, x: Array) -> Array:
+        query, key, value = (
+            nn.Dense(x.shape[-1], use_bias=False, name=name)(x)
+            for name in ("query", "key", "value")
+        )
+        weights = nn.softmax(query @ key.swapaxes(-1, -2))
+        return x + self.param("gain", nn.initializers.zeros, (1,)) * (weights @ value)

@@ -5,10 +5,11 @@ one matrix product with no transpose.
 """
 
 from harjax.ops.batch_norm import batch_norm_relu
-from harjax.ops.context import across_devices, compiler_options, stock_operations, use_tuned
+from harjax.ops.context import across_devices, compiler_options, device_axis, stock_operations, use_tuned
 from harjax.ops.conv1d import conv1d
 from harjax.ops.conv2d import conv2d
 from harjax.ops.dropout import dropout
+from harjax.ops.gru import gru
 from harjax.ops.lstm import lstm
 from harjax.ops.pooling import max_pool
 from harjax.ops.sparse import sparse_gradient_dense
@@ -19,7 +20,9 @@ __all__ = [
     "compiler_options",
     "conv1d",
     "conv2d",
+    "device_axis",
     "dropout",
+    "gru",
     "lstm",
     "max_pool",
     "sparse_gradient_dense",
