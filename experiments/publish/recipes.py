@@ -55,6 +55,8 @@ CROSS_VALIDATIONS: dict[str, CrossValidation] = {
     "arena_compact_hapt12": _in_arena("compact", "hapt12", 30),
     "arena_compact_hapt12_whole": _in_arena("compact", "hapt12", 30)._replace(whole_spans=True),
     "arena_compact_dsads": _in_arena("compact", "dsads", 8),
+    "arena_tinyhar_uci_har": _in_arena("tinyhar", "uci_har", 30),
+    "arena_attend_discriminate_uci_har": _in_arena("attend_discriminate", "uci_har", 30, 2),
     "ronao_l3_tuned_folds": CrossValidation(
         get_config("ronao_l3", recipe="tuned", protocol="subject_kfold", folds=10), 10
     ),

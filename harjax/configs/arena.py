@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from harjax.configs.base import NetworkConfig
 from harjax.configs.fields import Count
-from harjax.configs.tuned import ANNEALED
+from harjax.configs.tuned import ANNEALED, AUGMENTED
 
 if TYPE_CHECKING:
     import flax.linen as nn
@@ -52,10 +52,10 @@ _ARENA_TRAINING: dict[str, Any] = {
 }
 _TINYHAR = TinyHARConfig(name="tinyhar", dropout=0.1, **_ARENA_TRAINING)
 _ATTEND = AttendDiscriminateConfig(name="attend_discriminate", dropout=0.5, **_ARENA_TRAINING)
-_TUNED: dict[str, Any] = {**ANNEALED, "epochs": 8, "learning_rate": 3e-3}
+_TUNED: dict[str, Any] = {**ANNEALED, **AUGMENTED, "learning_rate": 3e-3, "refit": True}
 
 CONFIGS = {
-    _TINYHAR.replace(**_TUNED): "Convolutions by channel, attention between channels, and a GRU",
-    _ATTEND.replace(**_TUNED): "Convolutions, two GRUs, and attention over channels and time",
+    _TINYHAR.replace(**_TUNED, epochs=8, refit_epochs=2): "Attention between channels, and a GRU",
+    _ATTEND.replace(**_TUNED, epochs=4, refit_epochs=1): "Attention over channels and over time",
 }
 OTHER_RECIPES = [_TINYHAR, _ATTEND]

@@ -84,7 +84,8 @@ def test_both_recipes_build_one_network(name):
 
 def test_fields_win_over_a_recipe_and_a_baseline_has_none():
     assert get_config("ronao_l3", epochs=3, recipe="tuned").epochs == 3
-    assert [name for name, config in CONFIGS.items() if config.recipe == "tuned"] == ["ronao_tfft"]
+    tuned_by_default = [name for name, config in CONFIGS.items() if config.recipe == "tuned"]
+    assert tuned_by_default == ["ronao_tfft", "tinyhar", "attend_discriminate"]
     with pytest.raises(HarjaxError, match="one recipe"):
         get_config("gu_svm", recipe="tuned")
 
