@@ -75,3 +75,5 @@ FIRST_SUFFIXES = (
     *(".csv", ".tsv", ".txt", ".dat", ".log", ".json", ".jsonl"),
     *(".xls", ".xlsx", ".xlsm", ".ods", ".parquet", ".pq", ".mat"),
 )
+# Saved models name these steps as the second release did.
+STORED_STEP_NAMES = {"AddBodyAcceleration": "BodyBesideTotal", "AddInvariants": "InvariantsBeside"}

@@ -13,8 +13,7 @@ from harjax.configs.compact import CompactConfig
 from harjax.configs.fields import Amount, Count, Positive
 from harjax.data.channels import missing_sensor, triads
 from harjax.errors import HarjaxError
-from harjax.signal.beside import InvariantsBeside
-from harjax.signal.invariants import Invariants
+from harjax.signal.invariants import AddInvariants, Invariants
 from harjax.signal.pipeline import Step
 
 if TYPE_CHECKING:
@@ -91,7 +90,7 @@ class AdaptedConfig(CompactConfig):
         return cls(**own, **trunk, trunk_rate_hz=rate_hz)
 
     def pipeline(self, channels: Sequence[str]) -> list[Step]:
-        return [InvariantsBeside(self.trunk_rate_hz), *super().pipeline(channels)]
+        return [AddInvariants(self.trunk_rate_hz), *super().pipeline(channels)]
 
     def network(self, classes: int) -> "nn.Module":
         from harjax.models.everyday import AdaptedNet

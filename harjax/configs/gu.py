@@ -20,6 +20,15 @@ from harjax.signal.whitening import ZCA, SensorVector
 if TYPE_CHECKING:
     import flax.linen as nn
 
+_PRETRAINING = (
+    "pretrain_epochs",
+    "pretrain_rate",
+    "use_unlabelled",
+    "noise",
+    "sparsity",
+    "sparsity_weight",
+)
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class SDAEConfig(NetworkConfig):
@@ -53,6 +62,20 @@ class SDAEConfig(NetworkConfig):
     noise: Rate = 0.5
     sparsity: Annotated[float, Rule(lambda v: 0 < v < 1, "between 0 and 1")] = 0.05
     sparsity_weight: Amount = 1.0
+
+    def unused_fields(self) -> dict[str, str]:
+        unused = super().unused_fields()
+        if not self.overrides_dropout:
+            unused["dropout"] = "the network has no dropout"
+        if not self.sparsity_weight:
+            unused["sparsity"] = "sparsity_weight is 0"
+        if not self.pretrain:
+            unused |= dict.fromkeys(_PRETRAINING, "pretrain is false")
+        if not self.whiten:
+            unused |= dict.fromkeys(("zca_epsilon", "zca_rescale"), "whiten is false")
+        if self.spectrum == "none":
+            unused["baro_spectrum"] = "spectrum is none"
+        return unused
 
     def network(self, classes: int) -> "nn.Module":
         from harjax.models.sdae import StackedEncoder

@@ -45,6 +45,12 @@ class IgnatovConfig(NetworkConfig):
     features: bool = True
     in_g: bool = True
 
+    def unused_fields(self) -> dict[str, str]:
+        unused = super().unused_fields()
+        if self.pool == 1:
+            unused["partial_pool"] = "pool is 1"
+        return unused
+
     def network(self, classes: int) -> "nn.Module":
         from harjax.models.ignatov import IgnatovNet
 
@@ -78,6 +84,11 @@ class IgnatovBaseline(BaselineConfig):
     components: Count = 26
     axis: Annotated[str, one_of("all", "x", "y", "z")] = "all"
     z_score: bool = False
+
+    def unused_fields(self) -> dict[str, str]:
+        ignored = {"features": ("components", "axis", "z_score"), "raw": ("components",), "pca": ()}
+        reason = f"the input is {self.input}"
+        return super().unused_fields() | dict.fromkeys(ignored[self.input], reason)
 
     def pipeline(self, channels: Sequence[str]) -> list[Step]:
         if self.input == "features":
@@ -124,7 +135,7 @@ _TUNED = {
 }
 
 CONFIGS = {
-    _UCI: "One convolution beside 40 statistical features",
+    _UCI: "One convolution, joined by 40 statistical features",
     _TINY: "64 filters and 32 units",
     _WISDM: "Ignatov's settings for WISDM",
     _FOREST.replace(name="ignatov_features_rf"): "Random forest, 40 features",

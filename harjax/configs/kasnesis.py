@@ -26,6 +26,12 @@ class PerceptionNetConfig(NetworkConfig):
     head: Annotated[str, one_of("average", "max", "dense")] = "average"
     hidden: Count = 1000
 
+    def unused_fields(self) -> dict[str, str]:
+        unused = super().unused_fields()
+        if self.head != "dense":
+            unused["hidden"] = f"the head is {self.head}"
+        return unused
+
     def usable_channels(self, channels: tuple[str, ...]) -> tuple[str, ...]:
         sensors = triads(channels)
         if not sensors:

@@ -40,6 +40,16 @@ class SignalBankConfig(NetworkConfig):
     zeta: Share = 1.0
     compress_bank: bool = False
 
+    def unused_fields(self) -> dict[str, str]:
+        unused = super().unused_fields()
+        if self.inputs == "selected":
+            unused["compress_bank"] = "inputs is selected, which is always compressed as the bank"
+        elif not (self.zeta < 1 and self.compress_bank):
+            unused["cutoff_hz"] = f"inputs is {self.inputs}"
+        if self.zeta == 1:
+            unused["compress_bank"] = "zeta is 1"
+        return unused
+
     def compared_channels(self, channels: tuple[str, ...]) -> tuple[str, ...]:
         """The paper compresses before it chooses the input, so all inputs share one subset."""
         has_bank = triads(channels, "acc") and triads(channels, "gyro")
@@ -99,6 +109,12 @@ class RecurrentConfig(SignalBankConfig):
     batch_size: Count = 50
     units: Count = 50
     bidirectional: bool = False
+
+    def unused_fields(self) -> dict[str, str]:
+        unused = super().unused_fields()
+        if not self.overrides_dropout:
+            unused["dropout"] = "the network has no dropout"
+        return unused
 
     def network(self, classes: int) -> "nn.Module":
         from harjax.models.recurrent import RecurrentNet

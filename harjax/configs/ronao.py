@@ -13,7 +13,7 @@ from harjax.configs.gu import SDAEConfig
 from harjax.configs.tuned import ANNEALED, AUGMENTED
 from harjax.errors import HarjaxError
 from harjax.signal.pipeline import Step
-from harjax.signal.scaling import BodyBesideTotal, Centre, Flatten, NormaliseWindow, Standardize
+from harjax.signal.scaling import AddBodyAcceleration, Centre, Flatten, NormaliseWindow, Standardize
 from harjax.signal.spectra import InterleaveFFT
 from harjax.signal.whitening import PCA
 
@@ -36,6 +36,14 @@ class RonaoConfig(NetworkConfig):
     tfft: bool = False
     fft_exponent: Positive = 1.0
 
+    def unused_fields(self) -> dict[str, str]:
+        unused = super().unused_fields()
+        if not self.tfft:
+            unused["fft_exponent"] = "tfft is false"
+        if self.removes_gravity:
+            unused["body_beside_total"] = "body_acceleration removes gravity"
+        return unused
+
     def network(self, classes: int) -> "nn.Module":
         from harjax.models.ronao import RonaoConvNet
 
@@ -47,7 +55,7 @@ class RonaoConfig(NetworkConfig):
         )
 
     def pipeline(self, channels: Sequence[str]) -> list[Step]:
-        both = [BodyBesideTotal()] if self.body_beside_total and not self.removes_gravity else []
+        both = [AddBodyAcceleration()] if self.body_beside_total and not self.removes_gravity else []
         by_window = self.normalise == "window"
         if by_window and not self.tfft:
             return [*both, NormaliseWindow()]

@@ -1,4 +1,4 @@
-"""One ONNX file with the preprocessing inside it, checked against onnxruntime as it is written."""
+"""Exports a model and its preprocessing as one ONNX file, which is checked with onnxruntime."""
 
 import dataclasses
 import json
@@ -18,7 +18,7 @@ from harjax.signal.inertial import Orientation
 from harjax.signal.pipeline import Signals
 from harjax.storage import FORMAT_VERSION, replacing
 
-TOLERANCE = 1e-4
+TOLERANCE = 1e-4  # In probability. Float32 rounding stays well under it.
 # ONNX under one of these names would be taken for something else.
 _OTHER_FORMATS = (
     ".tflite .lite .litert .pb .h5 .hdf5 .keras .ckpt .mlmodel .mlmodelc .mlpackage .pt .pth .ptl "
@@ -35,8 +35,20 @@ _ORIENTATION = (
 
 @dataclasses.dataclass(frozen=True)
 class Exported:
-    """What `export` wrote. `difference` is the largest between onnxruntime's probabilities and
-    harjax's, and `notes` are what a user of the files must know."""
+    """What `export` wrote.
+
+    Attributes:
+        model: The model that was exported.
+        path: The ONNX file.
+        page: The web page, or None with `page=False`.
+        difference: The largest difference between onnxruntime's probabilities and harjax's.
+        notes: What a user of the files needs to know, such as an extra input to supply.
+
+    Example:
+        >>> exported = harjax.export("everyday", "everyday.onnx", page=False)
+        >>> exported.page, exported.difference < 1e-4
+        (None, True)
+    """
 
     model: Model
     path: Path
@@ -56,14 +68,15 @@ def _networks(model: Model) -> list[Network]:
     return networks
 
 
-def _widest(model: Model, x: np.ndarray) -> Signals:
+def _after_host_steps(model: Model, x: np.ndarray) -> Signals:
+    """The windows after the host's steps, for the member whose steps add the most channels."""
     hosted = [network.pipeline.on_host(network.fitted, x) for network in _networks(model)]
     return max(hosted, key=lambda signals: len(signals.channels))
 
 
 def onnx_inputs(model: Model, x: np.ndarray) -> dict[str, np.ndarray]:
     """What the exported file is fed for windows `x`."""
-    angles = _widest(model, x).x[:, :, len(model.channels) :]
+    angles = _after_host_steps(model, x).x[:, :, len(model.channels) :]
     return {"x": x, "orientation": np.ascontiguousarray(angles)} if angles.shape[2] else {"x": x}
 
 
@@ -82,7 +95,7 @@ def _build(model: Model, x: np.ndarray) -> tuple[Any, str]:
 
     from harjax.exporting.onnx_graph import to_onnx
 
-    inputs, channels, networks = onnx_inputs(model, x), _widest(model, x).channels, _networks(model)
+    inputs, channels, networks = onnx_inputs(model, x), _after_host_steps(model, x).channels, _networks(model)
 
     def probabilities(*given: jax.Array) -> jax.Array:
         total: Any = 0.0
@@ -117,7 +130,7 @@ def _build(model: Model, x: np.ndarray) -> tuple[Any, str]:
     return proto, requirement
 
 
-def _difference(model: Model, proto: Any, x: np.ndarray) -> float:
+def _largest_difference(model: Model, proto: Any, x: np.ndarray) -> float:
     """The largest gap between onnxruntime and harjax, on a batch and on one window alone."""
     import onnx
     import onnxruntime
@@ -155,7 +168,7 @@ def _write(model: Model, path: Path) -> tuple[Any, float, str]:
         raise missing_extra("Export", "onnx") from None
     x = sample_windows(model, 16)
     proto, requirement = _build(model, x)
-    difference = _difference(model, proto, x)
+    difference = _largest_difference(model, proto, x)
     if not difference <= TOLERANCE:
         raise HarjaxError(
             f"onnxruntime's probabilities differ from harjax's by {difference:.2g}, so nothing was "
@@ -174,11 +187,28 @@ def export_onnx(model: Model, path: str | os.PathLike[str]) -> tuple[float, str]
 def export(
     run: Any, out: str | os.PathLike[str], *, module: nn.Module | None = None, page: bool = True
 ) -> Exported:
-    """Writes a model as the ONNX file `out`, and beside it a `page` that runs it on a phone.
+    """Writes a model as an ONNX file, and a web page that runs it on a phone.
 
-    `run` is a run's folder, a bundled model's name, a `Run` or a `Model`. A folder that was trained
-    on your own Flax `module` needs it again here. The file takes `x` (window, time, channel) in
-    standard units, and gives `probabilities` (window, label).
+    The file includes the preprocessing. It takes `x` (window, time, channel) as float32 in m/s²,
+    rad/s, µT and hPa, and returns `probabilities` (window, class). It needs the `onnx` extra.
+
+    Args:
+        run: A run's folder, the name of a bundled model, a `Run` or a `Model`.
+        out: The path of the ONNX file.
+        module: Your own Flax module, if `run` is a folder that was trained with one.
+        page: Whether to write the page, as NAME.html in the same folder as NAME.onnx.
+
+    Returns:
+        An `Exported`, with the paths and any notes.
+
+    Raises:
+        HarjaxError: If the model is not a network, it uses an operation that cannot be exported,
+            or onnxruntime's probabilities differ from harjax's by over 1e-4. Nothing is written.
+
+    Example:
+        >>> exported = harjax.export("everyday", "everyday.onnx")
+        >>> exported.path.name, exported.page.name
+        ('everyday.onnx', 'everyday.html')
     """
     is_path = isinstance(run, str | os.PathLike)
     model = load_model(run, module) if is_path else getattr(run, "model", run)
@@ -192,11 +222,11 @@ def export(
     if path.suffix.lower() != ".onnx":
         notes.append(f"{path} is an ONNX file, though its name does not end in .onnx.")
     if page:
-        from harjax.exporting.page import obstacle, write_page
+        from harjax.exporting.page import browser_limitation, write_page
 
         written = write_page(model, proto, path)
         if written != (usual := path.with_suffix(".html")):
             notes.append(f"{usual} is your own or has been edited, so it was left as it is.")
-        if blocked := obstacle(model, proto):
-            notes.append(f"The page cannot run the model, and says why. {blocked}")
+        if limitation := browser_limitation(model, proto):
+            notes.append(f"The page cannot run the model, and says why. {limitation}")
     return Exported(model, path, written, difference, tuple(filter(None, notes)))

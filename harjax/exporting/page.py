@@ -28,14 +28,14 @@ _LIMITS = {
     "gap_intervals": recording.GAP_INTERVALS,
     "rate_samples": 33,  # The sensors' rate is taken from this many.
 }
-_SEAL = b"<!-- harjax export replaces this page only while it is unchanged: "
+_CHECKSUM_PREFIX = b"<!-- harjax export replaces this page only while it is unchanged: "
 
 
 def _positions(model: Model) -> list[str]:
     return sorted({kind_and_position(sensor)[1] for sensor in columns_by_sensor(model.channels)})
 
 
-def obstacle(model: Model, proto: Any) -> str:
+def browser_limitation(model: Model, proto: Any) -> str:
     """Why a browser cannot run the model, or nothing."""
     lacking = [
         sensor
@@ -86,7 +86,7 @@ def graph_as_json(graph: Any) -> dict[str, Any]:
 
 
 def _rendered(model: Model, proto: Any, name: str) -> bytes:
-    blocked = obstacle(model, proto)
+    limitation = browser_limitation(model, proto)
     facts = {
         "labels": model.labels,
         "rate_hz": float(model.rate_hz),
@@ -95,38 +95,38 @@ def _rendered(model: Model, proto: Any, name: str) -> bytes:
         "sources": [(kind_of(channel), channel[-1]) for channel in model.channels],
         "removes_gravity": model.removes_gravity,
         "limits": _LIMITS,
-        "obstacle": blocked,
-        "graph": None if blocked else graph_as_json(proto.graph),
+        "limitation": limitation,
+        "graph": None if limitation else graph_as_json(proto.graph),
     }
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(_WEB), autoescape=True)
     text = environment.get_template("page.html").render(
         name=name,
         model=facts,
         sensors=list(columns_by_sensor(model.channels)),
-        position="" if blocked else _positions(model)[0],
+        position="" if limitation else _positions(model)[0],
         source=lambda script: (_WEB / script).read_text(encoding="utf-8"),
     )
     return (text + "\n").encode(errors="replace")
 
 
-def _sealed(content: bytes) -> bytes:
-    return content + _SEAL + hashlib.sha256(content).hexdigest().encode() + b" -->\n"
+def _with_checksum(content: bytes) -> bytes:
+    return content + _CHECKSUM_PREFIX + hashlib.sha256(content).hexdigest().encode() + b" -->\n"
 
 
-def _may_write(path: Path) -> bool:
+def _is_replaceable(path: Path) -> bool:
     """Nothing is there, or a page that export wrote and that nobody has edited."""
     if not os.path.lexists(path):
         return True
     if path.is_symlink() or not path.is_file() or not os.access(path, os.R_OK):
         return False
     content = path.read_bytes()
-    return content == _sealed(content.rpartition(_SEAL)[0])
+    return content == _with_checksum(content.rpartition(_CHECKSUM_PREFIX)[0])
 
 
-def write_page(model: Model, proto: Any, beside: Path) -> Path:
+def write_page(model: Model, proto: Any, onnx_path: Path) -> Path:
     """Writes NAME.html for NAME.onnx, or NAME.page2.html and so on where that is someone's own."""
     suffixes = itertools.chain([".html"], (f".page{n}.html" for n in itertools.count(2)))
-    path = next(filter(_may_write, map(beside.with_suffix, suffixes)))
+    path = next(filter(_is_replaceable, map(onnx_path.with_suffix, suffixes)))
     with replacing(path) as scratch:
-        scratch.write_bytes(_sealed(_rendered(model, proto, beside.stem)))
+        scratch.write_bytes(_with_checksum(_rendered(model, proto, onnx_path.stem)))
     return path

@@ -1,7 +1,8 @@
-"""One architecture a file.
+"""The networks, as Flax modules. Each has a file of its own.
 
-Each is called as `module(x, train=...)` with x as (window, time, channel), and returns its logits
-(window, class) and a dict of named intermediates, whose "embedding" is the last hidden layer.
+Each is called as `module(x, train=...)`, with `x` of shape (window, time, channel). It returns the
+logits (window, class) and a dict of named intermediates, whose "embedding" is the last hidden
+layer. Training needs a "dropout" random key.
 """
 
 from harjax.models import layers

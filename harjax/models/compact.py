@@ -1,4 +1,4 @@
-"""harjax's own small network: strided convolutions for shape, beside each channel's level."""
+"""harjax's own small network, and its default."""
 
 from typing import ClassVar
 
@@ -12,7 +12,26 @@ from harjax.models.layers import BatchNormRelu, Conv, Dropout, Output, time_majo
 
 
 class CompactNet(nn.Module):
-    """Global pooling makes its size independent of the window's length."""
+    """Strided convolutions with batch normalisation, global pooling, and one hidden layer.
+
+    Its size does not depend on the window's length. If it is called with `features` (window,
+    feature), they join the pooled maps before the hidden layer.
+
+    Attributes:
+        classes: The number of classes.
+        maps: The feature maps of each convolution.
+        filters: The kernel length of each convolution, in samples.
+        strides: The stride of each convolution.
+        hidden: The units of the hidden layer.
+        dropout: The share of the pooled values that is dropped.
+        channel_dropout: The share of a window's input channels that is dropped.
+
+    Example:
+        >>> module, x = harjax.models.CompactNet(classes=6), jnp.ones((2, 128, 6))
+        >>> (logits, named), _ = jax.eval_shape(module.init_with_output, jax.random.key(0), x)
+        >>> logits.shape, named["embedding"].shape
+        ((2, 6), (2, 128))
+    """
 
     spectral: ClassVar[bool] = True  # See `ops.compiler_options`.
     traced_fields: ClassVar[tuple[str, ...]] = ("dropout", "channel_dropout")

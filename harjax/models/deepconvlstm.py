@@ -10,6 +10,22 @@ from harjax.models.layers import LSTM, Conv, Dropout, Output, time_major
 
 
 class DeepConvLSTM(nn.Module):
+    """Convolutions on each channel alone, then LSTM layers. The last time step is classified.
+
+    Attributes:
+        classes: The number of classes.
+        maps: The feature maps of each convolution.
+        filter: The length of their kernels, in samples.
+        units: The size of each LSTM layer.
+        dropout: The share of values that is dropped before each LSTM and before the head.
+
+    Example:
+        >>> module, x = harjax.models.DeepConvLSTM(classes=6), jnp.ones((2, 128, 6))
+        >>> (logits, named), _ = jax.eval_shape(module.init_with_output, jax.random.key(0), x)
+        >>> logits.shape, named["embedding"].shape
+        ((2, 6), (2, 128))
+    """
+
     spectral: ClassVar[bool] = True  # See `ops.compiler_options`.
     traced_fields: ClassVar[tuple[str, ...]] = ("dropout",)
 

@@ -23,9 +23,20 @@ class Conv3x3(nn.Module):
 
 
 class FRDCNN(nn.Module):
-    """Module n has 5n filters. The last is followed by max pooling of 2 along time.
+    """FR-DCNN: modules of 3 x 3 convolution, batch normalisation and ReLU, then max pooling.
 
-    `global_pool` takes the maximum over all of time, which is the other reading of the text.
+    Attributes:
+        classes: The number of classes.
+        modules: The number of modules. Module n has 5n filters.
+        dropout: The share of values that is dropped before the head.
+        global_pool: Whether the last pool covers all of time, or two samples. The paper's text can
+            be read either way.
+
+    Example:
+        >>> module, x = harjax.models.FRDCNN(classes=12), jnp.ones((2, 150, 9))
+        >>> (logits, named), _ = jax.eval_shape(module.init_with_output, jax.random.key(0), x)
+        >>> logits.shape, named["embedding"].shape
+        ((2, 12), (2, 1420))
     """
 
     traced_fields: ClassVar[tuple[str, ...]] = ("dropout",)

@@ -1,4 +1,4 @@
-"""Ignatov (2018), section 3.2: one wide convolution beside statistical features."""
+"""Ignatov (2018), section 3.2: one wide convolution, joined by statistical features."""
 
 from typing import ClassVar
 
@@ -13,7 +13,28 @@ ACTIVATIONS = {"relu": nn.relu, "tanh": nn.tanh, "sigmoid": nn.sigmoid}
 
 
 class IgnatovNet(nn.Module):
-    """More `layers` or `dense_layers` give the deeper networks of section 4.3."""
+    """Ignatov's network: convolution, max pooling and a dense layer.
+
+    If it is called with `features` (window, feature), they join the pooled maps.
+
+    Attributes:
+        classes: The number of classes.
+        maps: The feature maps of the convolution.
+        filter: The length of its kernel, in samples.
+        pool: The size and stride of the max pool.
+        hidden: The units of the dense layer.
+        activation: "relu", "tanh" or "sigmoid".
+        dropout: The share of the dense layer's units that is dropped.
+        partial_pool: Whether to keep a last pool that has fewer than `pool` samples.
+        layers: The number of convolutions. More than one gives the networks of section 4.3.
+        dense_layers: The number of dense layers, likewise.
+
+    Example:
+        >>> module, x = harjax.models.IgnatovNet(classes=6), jnp.ones((2, 128, 6))
+        >>> (logits, named), _ = jax.eval_shape(module.init_with_output, jax.random.key(0), x)
+        >>> logits.shape, named["embedding"].shape
+        ((2, 6), (2, 1024))
+    """
 
     traced_fields: ClassVar[tuple[str, ...]] = ("dropout",)
 

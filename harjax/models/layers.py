@@ -1,4 +1,7 @@
-"""Flax layers on the tuned kernels. Sequences are (time, batch, channel)."""
+"""Flax layers on harjax's fast CPU kernels, for use in your own modules.
+
+Sequences are time-major: (time, batch, channel). `time_major` converts a batch of windows.
+"""
 
 from collections.abc import Callable
 
@@ -30,6 +33,13 @@ Output = tuple[Array, dict[str, Array]]
 
 
 def symmetric_uniform(limit: float) -> Initializer:
+    """A Flax initializer that draws uniformly between `-limit` and `limit`.
+
+    Example:
+        >>> init = harjax.models.layers.symmetric_uniform(0.05)
+        >>> bool(abs(init(jax.random.key(0), (9, 6))).max() <= 0.05)
+        True
+    """
     def init(key: Array, shape: tuple[int, ...], dtype: jnp.dtype = jnp.float32) -> Array:
         return jax.random.uniform(key, shape, dtype, -limit, limit)
 
@@ -37,12 +47,22 @@ def symmetric_uniform(limit: float) -> Initializer:
 
 
 def time_major(x: Array) -> Array:
-    """(batch, time, channel) to (time, batch, channel), and back."""
+    """Swaps (batch, time, channel) to (time, batch, channel), or back.
+
+    Example:
+        >>> harjax.models.layers.time_major(np.ones((2, 128, 6))).shape
+        (128, 2, 6)
+    """
     return x.transpose(1, 0, 2)
 
 
 def flatten(x: Array) -> Array:
-    """(time, batch, channel) to (batch, time * channel)."""
+    """Turns a time-major sequence (time, batch, channel) into vectors (batch, time * channel).
+
+    Example:
+        >>> harjax.models.layers.flatten(np.ones((128, 2, 6))).shape
+        (2, 768)
+    """
     return time_major(x).reshape(x.shape[1], x.shape[0] * x.shape[2])
 
 
@@ -55,12 +75,32 @@ def require_length(length: int, needed: int) -> None:
 
 
 class Conv(nn.Module):
-    """Convolution along time, bias, activation and max pooling.
+    """Convolution along time, with bias, activation and max pooling, on (time, batch, channel).
 
-    Pooling commutes with a bias and with a rising activation, so it runs first and they touch
-    fewer values. With `rows` above 1, the kernel is (rows, size, in, out) with a stride of `rows`,
-    and each group of rows arrives side by side in the channel axis. `partial_pool` keeps a last
-    pool that is not whole.
+    Pooling runs before the bias and the activation, which then touch fewer values. The result is
+    the same as long as the activation never decreases.
+
+    Attributes:
+        features: The number of output channels.
+        size: The kernel's length, in samples.
+        padding: "same", "valid" or "full".
+        stride: The convolution's stride.
+        pool: The size and stride of the max pool. 1 is no pooling.
+        rows: Above 1, the kernel is stored as a 2-D one, (rows, size, in, out). The input then
+            holds that many rows side by side in its channel axis.
+        activation: A function, or None.
+        use_bias: Whether to add a bias.
+        kernel_init: The kernel's initializer.
+        bias_init: The bias's initializer.
+        partial_pool: Whether to keep a last pool that has fewer than `pool` samples.
+
+    Raises:
+        HarjaxError: When called with a sequence that is too short for the kernel and the pool.
+
+    Example:
+        >>> layer, x = harjax.models.layers.Conv(16, 5, pool=2), jnp.ones((20, 2, 3))
+        >>> layer.init_with_output(jax.random.key(0), x)[0].shape
+        (10, 2, 16)
     """
 
     features: int
@@ -100,7 +140,21 @@ class Conv(nn.Module):
 
 
 class SparseGradientDense(nn.Module):
-    """`nn.Dense` for a layer ahead of heavy dropout. Its kernel is stored as (out, in)."""
+    """A dense layer for (batch, in) whose gradient is fast when heavy dropout follows it.
+
+    Its kernel is the parameter "transposed_kernel", of shape (out, in).
+
+    Attributes:
+        features: The number of outputs.
+        kernel_init: The kernel's initializer, which is called with the shape (in, out).
+        bias_init: The bias's initializer.
+
+    Example:
+        >>> init = harjax.models.layers.symmetric_uniform(0.1)
+        >>> layer = harjax.models.layers.SparseGradientDense(8, init, init)
+        >>> layer.init_with_output(jax.random.key(0), jnp.ones((2, 5)))[0].shape
+        (2, 8)
+    """
 
     features: int
     kernel_init: Initializer
@@ -116,7 +170,17 @@ class SparseGradientDense(nn.Module):
 
 
 class Dropout(nn.Module):
-    """`rate` is the share dropped. It may be traced."""
+    """Dropout with a mask that is cheap to draw on a CPU. Call it with `x` and `train`.
+
+    Attributes:
+        rate: The share of values that is dropped. It may be traced, so that a sweep over it
+            compiles once.
+
+    Example:
+        >>> layer, rngs = harjax.models.layers.Dropout(0.5), {"dropout": jax.random.key(0)}
+        >>> np.unique(layer.apply({}, jnp.ones(100), train=True, rngs=rngs)).tolist()
+        [0.0, 2.0]
+    """
 
     rate: ArrayLike
 
@@ -125,7 +189,19 @@ class Dropout(nn.Module):
 
 
 class BatchNormRelu(nn.Module):
-    """`nn.BatchNorm` then ReLU, with statistics averaged over devices in data-parallel training."""
+    """Batch normalisation followed by ReLU. Call it with `x` and `train`.
+
+    When a batch is split across devices, its statistics are averaged over them.
+
+    Attributes:
+        axis: The axis of the channels.
+        momentum: The decay of the running mean and variance, in the collection "batch_stats".
+
+    Example:
+        >>> layer, x = harjax.models.layers.BatchNormRelu(), jnp.ones((20, 2, 3))
+        >>> layer.init_with_output(jax.random.key(0), x, train=True)[0].shape
+        (20, 2, 3)
+    """
 
     axis: int = -1
     momentum: float = 0.9
@@ -149,7 +225,19 @@ class BatchNormRelu(nn.Module):
 
 
 class LSTM(nn.Module):
-    """Gates in the order input, forget, candidate, output. The forget bias starts at 1."""
+    """An LSTM layer from a zero state: (time, batch, channel) to (time, batch, unit).
+
+    The gates are in the order input, forget, candidate, output. The forget gate's bias starts at 1.
+
+    Attributes:
+        units: The size of the hidden state.
+        last_only: Whether to return only the last state, (batch, unit).
+
+    Example:
+        >>> layer, x = harjax.models.layers.LSTM(8, last_only=True), jnp.ones((20, 2, 3))
+        >>> layer.init_with_output(jax.random.key(0), x)[0].shape
+        (2, 8)
+    """
 
     units: int
     last_only: bool = False

@@ -14,10 +14,27 @@ AXES = 3
 
 
 class PerceptionNet(nn.Module):
-    """Every channel is a row, and rows share their filters.
+    """PerceptionNet: convolutions on each channel alone, until one layer fuses a sensor's axes.
 
-    Layer number `fusion` has (3, filter) kernels with a stride of 3 rows, which merges the axes of
-    each sensor. `head` is "average" or "max" (global pooling), or "dense".
+    The named intermediates "layer1" to "layer3" have the shape (time, window, row, map).
+
+    Attributes:
+        classes: The number of classes.
+        maps: The feature maps of each convolution.
+        filter: The length of their kernels, in samples.
+        fusion: The layer, from 1, whose kernels span the three axes of a sensor.
+        head: "average" or "max" for global pooling, or "dense".
+        hidden: The units of the "dense" head.
+        dropout: The share of values that is dropped after each layer.
+
+    Raises:
+        HarjaxError: When called with a number of channels that is not a multiple of 3.
+
+    Example:
+        >>> module, x = harjax.models.PerceptionNet(classes=6), jnp.ones((2, 128, 6))
+        >>> (logits, named), _ = jax.eval_shape(module.init_with_output, jax.random.key(0), x)
+        >>> logits.shape, named["embedding"].shape
+        ((2, 6), (2, 96))
     """
 
     spectral: ClassVar[bool] = True  # See `ops.compiler_options`.

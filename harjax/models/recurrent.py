@@ -8,6 +8,20 @@ from harjax.models.layers import LSTM, Output, time_major
 
 
 class RecurrentNet(nn.Module):
+    """One LSTM layer, whose last state is classified.
+
+    Attributes:
+        classes: The number of classes.
+        units: The size of the LSTM's state.
+        bidirectional: Whether a second LSTM reads the window backwards. The two states are joined.
+
+    Example:
+        >>> module, x = harjax.models.RecurrentNet(classes=12), jnp.ones((2, 150, 9))
+        >>> (logits, named), _ = jax.eval_shape(module.init_with_output, jax.random.key(0), x)
+        >>> logits.shape, named["embedding"].shape
+        ((2, 12), (2, 50))
+    """
+
     classes: int
     units: int = 50
     bidirectional: bool = False

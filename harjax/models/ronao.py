@@ -10,7 +10,23 @@ from harjax.models.layers import Conv, Dropout, Output, flatten, symmetric_unifo
 
 
 class RonaoConvNet(nn.Module):
-    """One convolution for each entry of `maps`; `hidden=0` is the plain softmax head."""
+    """Ronao and Cho's network: convolution and max pooling layers, then a dense layer.
+
+    Attributes:
+        classes: The number of classes.
+        maps: The feature maps of each convolution.
+        filter: The length of their kernels, in samples.
+        pool: The size and stride of each max pool.
+        hidden: The units of the dense layer. With 0, the softmax follows the last pool directly.
+        padding: "full", "same" or "valid".
+        dropout: The share of values that is dropped before the head.
+
+    Example:
+        >>> module, x = harjax.models.RonaoConvNet(classes=6), jnp.ones((2, 128, 6))
+        >>> (logits, named), _ = jax.eval_shape(module.init_with_output, jax.random.key(0), x)
+        >>> logits.shape, named["embedding"].shape
+        ((2, 6), (2, 1000))
+    """
 
     spectral: ClassVar[bool] = True  # See `ops.compiler_options`.
     traced_fields: ClassVar[tuple[str, ...]] = ("dropout",)

@@ -17,9 +17,21 @@ def as_vectors(x: Array) -> Array:
 
 
 class StackedEncoder(nn.Module):
-    """`mlp` adds a hidden layer that is not pretrained, for Ronao's "SDAE + MLP".
+    """The encoders of a stacked denoising autoencoder, with a softmax layer on top.
 
-    It takes whole windows, or vectors as (window, value).
+    It takes windows (window, time, channel), or vectors (window, value).
+
+    Attributes:
+        classes: The number of classes.
+        hidden: The units of each sigmoid encoder.
+        mlp: The units of a further ReLU layer that is not pretrained, for Ronao and Cho's
+            "SDAE + MLP". 0 leaves it out.
+
+    Example:
+        >>> module, x = harjax.models.StackedEncoder(classes=8), jnp.ones((2, 608))
+        >>> (logits, named), _ = jax.eval_shape(module.init_with_output, jax.random.key(0), x)
+        >>> logits.shape, named["embedding"].shape
+        ((2, 8), (2, 1000))
     """
 
     classes: int

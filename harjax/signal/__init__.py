@@ -8,7 +8,7 @@ from harjax.signal.inertial import Orientation, SignalBank
 from harjax.signal.pipeline import Pipeline, Signals, Step
 from harjax.signal.scaling import (
     AccelerationInG,
-    BodyBesideTotal,
+    AddBodyAcceleration,
     Centre,
     Flatten,
     NormaliseWindow,
@@ -21,10 +21,13 @@ from harjax.signal.selection import CorrelationSelection
 from harjax.signal.spectra import InterleaveFFT
 from harjax.signal.whitening import PCA, ZCA, SensorVector
 
+BodyBesideTotal = AddBodyAcceleration  # Its name in the second release.
+
 __all__ = [
     "PCA",
     "ZCA",
     "AccelerationInG",
+    "AddBodyAcceleration",
     "AlongGravity",
     "BasicFeatures",
     "BodyBesideTotal",

@@ -1,4 +1,9 @@
-"""Random changes to raw windows (window, time, channel), made on the device before the pipeline."""
+"""Data augmentation: random changes to raw windows, made on the device before the pipeline.
+
+To add one, write a function like `jitter` and call it in `Augmentation`, with a field for its
+strength there and in `NetworkConfig`. To use one without editing harjax, pass it to `train` as
+`augment=`.
+"""
 
 import dataclasses
 from collections.abc import Sequence
@@ -16,7 +21,24 @@ _LEVI_CIVITA = np.cross(np.eye(3)[:, None], np.eye(3)).astype(np.float32)
 
 
 def rotate(key: Array, x: Array, channels: Sequence[str], degrees: float) -> Array:
-    """Turns by up to `degrees` about a random axis. Sensors on one body position turn together."""
+    """Rotates each window about a random axis. Sensors at one body position rotate together.
+
+    Args:
+        key: A JAX random key.
+        x: Windows (window, time, channel).
+        channels: The channels' names. Only three-axis sensors are rotated.
+        degrees: The largest angle. The angle is uniform within plus or minus this.
+
+    Returns:
+        Windows of the same shape.
+
+    Example:
+        >>> from harjax.signal.augment import rotate
+        >>> x = jnp.tile(jnp.array([0.0, 3.0, 4.0]), (2, 16, 1))
+        >>> rotated = rotate(jax.random.key(0), x, ("acc_x", "acc_y", "acc_z"), degrees=30)
+        >>> np.allclose(jnp.linalg.norm(rotated, axis=2), 5, atol=1e-4)
+        True
+    """
     sensors = triads(channels)
     if not sensors:
         return x
@@ -26,10 +48,11 @@ def rotate(key: Array, x: Array, channels: Sequence[str], degrees: float) -> Arr
     angle = jax.lax.erf(draws[..., 3:, None] / np.sqrt(2)) * np.radians(degrees)  # Uniform.
     cross = (axis[..., None] * _LEVI_CIVITA[:, None, None]).sum(-2).transpose(1, 2, 0, 3)
     outer = axis[..., :, None] * axis[..., None, :]
-    turn = jnp.cos(angle) * (np.eye(3) - outer) + jnp.sin(angle) * cross + outer  # Rodrigues.
+    # Rodrigues' formula.
+    rotation = jnp.cos(angle) * (np.eye(3) - outer) + jnp.sin(angle) * cross + outer
     columns = [x[..., column] for column in range(x.shape[2])]
     for sensor, xyz in sensors.items():
-        matrix = turn[:, positions.index(kind_and_position(sensor)[1])]
+        matrix = rotation[:, positions.index(kind_and_position(sensor)[1])]
         for row, column in enumerate(xyz):
             first, second, third = (matrix[:, row, i, None] * x[..., xyz[i]] for i in range(3))
             columns[column] = first + second + third
@@ -37,7 +60,23 @@ def rotate(key: Array, x: Array, channels: Sequence[str], degrees: float) -> Arr
 
 
 def scale(key: Array, x: Array, channels: Sequence[str], spread: float) -> Array:
-    """A log-normal gain for each sensor, about the window's mean so that gravity keeps its size."""
+    """Multiplies each sensor's movement by a random gain. The mean, and so gravity, is kept.
+
+    Args:
+        key: A JAX random key.
+        x: Windows (window, time, channel).
+        channels: The channels' names. A sensor's channels share one gain.
+        spread: The standard deviation of the gain's logarithm.
+
+    Returns:
+        Windows of the same shape.
+
+    Example:
+        >>> from harjax.signal.augment import scale
+        >>> x = jnp.array([[[9.0], [11.0]]])
+        >>> round(float(scale(jax.random.key(0), x, ("acc_z",), spread=0.2).mean()), 3)
+        10.0
+    """
     sensors = list(columns_by_sensor(channels))
     owner = np.array([sensors.index(sensor_of(channel)) for channel in channels])
     gain = jnp.exp(spread * jax.random.normal(key, (len(x), 1, len(sensors))))[..., owner]
@@ -46,12 +85,43 @@ def scale(key: Array, x: Array, channels: Sequence[str], spread: float) -> Array
 
 
 def jitter(key: Array, x: Array, level: float) -> Array:
-    """Gaussian noise of `level` times each channel's deviation within the window."""
+    """Adds Gaussian noise.
+
+    Args:
+        key: A JAX random key.
+        x: Windows (window, time, channel).
+        level: The noise's standard deviation, as a share of each channel's within the window.
+
+    Returns:
+        Windows of the same shape.
+
+    Example:
+        >>> from harjax.signal.augment import jitter
+        >>> x = jax.random.normal(jax.random.key(0), (1, 4096, 1))
+        >>> round(float((jitter(jax.random.key(1), x, level=0.1) - x).std()), 2)
+        0.1
+    """
     return x + level * x.std(1, keepdims=True) * jax.random.normal(key, x.shape)
 
 
 def warp(key: Array, x: Array, strength: float) -> Array:
-    """Plays each window at a smoothly varying speed within 1 ± strength, mirrored at its ends."""
+    """Time warping: plays each window at a smoothly varying speed, mirrored at its ends.
+
+    Args:
+        key: A JAX random key.
+        x: Windows (window, time, channel).
+        strength: The speed stays within 1 ± strength.
+
+    Returns:
+        Windows of the same shape.
+
+    Example:
+        >>> from harjax.signal.augment import warp
+        >>> ramp = jnp.arange(50.0).reshape(1, 50, 1)
+        >>> speed = jnp.diff(warp(jax.random.key(0), ramp, strength=0.2)[0, 10:40, 0])
+        >>> bool((abs(speed - 1) <= 0.2).all())
+        True
+    """
     last = x.shape[1] - 1
     if not last:
         return x
@@ -66,7 +136,22 @@ def warp(key: Array, x: Array, strength: float) -> Array:
 
 @dataclasses.dataclass(frozen=True)
 class Augmentation:
-    """`warp`, `rotate`, `scale` and `jitter` in turn, each at its strength. 0 leaves one out."""
+    """Applies `warp`, `rotate`, `scale` and `jitter` in turn. A strength of 0 skips that one.
+
+    Call it with a key, windows (window, time, channel) and the channels' names.
+
+    Attributes:
+        rotation: The `degrees` of `rotate`.
+        scaling: The `spread` of `scale`.
+        jitter: The `level` of `jitter`.
+        time_warp: The `strength` of `warp`.
+
+    Example:
+        >>> from harjax.signal.augment import Augmentation
+        >>> augment = Augmentation(rotation=30, jitter=0.05)
+        >>> augment(jax.random.key(0), jnp.ones((2, 16, 3)), ("acc_x", "acc_y", "acc_z")).shape
+        (2, 16, 3)
+    """
 
     rotation: float = 0.0
     scaling: float = 0.0

@@ -11,14 +11,14 @@ from harjax.signal.scaling import VARIANCE_FLOOR, centred
 
 _BINS = 10
 # Below this mean acceleration, in m/s², its direction is noise and fades out.
-_LEAST_PULL = 0.5
+_LEAST_GRAVITY = 0.5
 
 
 def _histogram(x: Array) -> Array:
     """Counts in ten bins over each channel's own range, for x (window, channel, time).
 
-    Sensors give stepped values, which often fall on a bin's edge. The edges are lowered a hair
-    so that rounding, which differs between runtimes, does not move such a value.
+    Sensor values are quantized, so they often fall on a bin's edge. The edges are lowered slightly
+    so that rounding, which differs between runtimes, does not move such a value to another bin.
     """
     xp = x.__array_namespace__()
     above = x - x.min(2, keepdims=True)
@@ -30,10 +30,22 @@ def _histogram(x: Array) -> Array:
 
 @dataclasses.dataclass(frozen=True)
 class BasicFeatures(Step):
-    """The 40 features of Kwapisz et al. and Ignatov, for each accelerometer.
+    """The 40 statistical features of Kwapisz et al. and Ignatov, for each accelerometer.
 
-    By axis: mean, standard deviation, mean absolute deviation and histogram; then mean magnitude.
-    They go beside the signal, or with `alone`, in its place.
+    Each axis gives its mean, standard deviation, mean absolute deviation and a histogram of ten
+    bins. The last feature is the mean magnitude.
+
+    Attributes:
+        alone: If true, the features replace the signal. Otherwise they become `features`.
+
+    Raises:
+        HarjaxError: When applied to signals with no three-axis accelerometer.
+
+    Example:
+        >>> x = np.random.default_rng(0).normal(size=(4, 64, 3))
+        >>> signals = harjax.signal.Signals(x, ("acc_x", "acc_y", "acc_z"), rate_hz=32)
+        >>> harjax.signal.BasicFeatures().apply(signals, {}).features.shape
+        (4, 40)
     """
 
     alone: bool = False
@@ -57,21 +69,29 @@ class BasicFeatures(Step):
 
 @dataclasses.dataclass(frozen=True)
 class AlongGravity(Step):
-    """Adds each three-axis sensor's vertical part and the size of its horizontal part.
+    """Appends each three-axis sensor's vertical component and the size of its horizontal one.
 
-    Neither changes when the device is worn turned. Up is the window's mean acceleration at the
-    sensor's body position; a position with no accelerometer gets nothing.
+    Neither changes when the device is worn at another angle. Vertical is the direction of the
+    window's mean acceleration at the sensor's body position. A position with no accelerometer gets
+    no new channels.
+
+    Example:
+        >>> x = np.random.default_rng(0).normal(size=(4, 64, 3))
+        >>> signals = harjax.signal.Signals(x, ("acc_x", "acc_y", "acc_z"), rate_hz=32)
+        >>> harjax.signal.AlongGravity().apply(signals, {}).channels[3:]
+        ('acc_vertical', 'acc_horizontal')
     """
 
     def apply(self, signals: Signals, fitted: Fitted) -> Signals:
         xp, sensors = signals.xp, triads(signals.channels)
-        by_place = {kind_and_position(sensor): xyz for sensor, xyz in sensors.items()}
+        by_position = {kind_and_position(sensor): xyz for sensor, xyz in sensors.items()}
         parts, names = [signals.x], signals.channels
         for sensor, xyz in sensors.items():
             position = kind_and_position(sensor)[1]
-            if pull := by_place.get(("acc", position)) or by_place.get(("gravity", position)):
-                up = signals.columns(pull).mean(1, keepdims=True)
-                up = up / xp.sqrt(xp.maximum((up * up).sum(2, keepdims=True), _LEAST_PULL**2))
+            acc_columns = by_position.get(("acc", position), by_position.get(("gravity", position)))
+            if acc_columns:
+                up = signals.columns(acc_columns).mean(1, keepdims=True)
+                up = up / xp.sqrt(xp.maximum((up * up).sum(2, keepdims=True), _LEAST_GRAVITY**2))
                 vertical = (signals.columns(xyz) * up).sum(2, keepdims=True)
                 rest = signals.columns(xyz) - vertical * up
                 parts += [vertical, xp.sqrt((rest * rest).sum(2, keepdims=True))]
@@ -81,10 +101,20 @@ class AlongGravity(Step):
 
 @dataclasses.dataclass(frozen=True)
 class ShapeAndLevel(Step):
-    """Each centred channel plus its z-scored self; its mean and log deviation as features.
+    """Splits each channel into its shape, which stays in `x`, and its level, in `features`.
 
-    The sum has a deviation of 1 + d where the channel had d. So faint motion, which tells sitting
-    from standing, shows its shape, and strong motion keeps its size.
+    The shape is the centred channel plus its own z-score. A standard deviation of d, relative to
+    the training set's, becomes 1 + d. So the network can see faint motion, which tells sitting from
+    standing, and strong motion keeps its size. The features are each channel's mean and the
+    logarithm of d.
+
+    Example:
+        >>> x = np.random.default_rng(0).normal(size=(4, 64, 3))
+        >>> signals = harjax.signal.Signals(x, ("acc_x", "acc_y", "acc_z"), rate_hz=32)
+        >>> step = harjax.signal.ShapeAndLevel()
+        >>> out = step.apply(signals, step.fit(signals, None))
+        >>> out.x.shape, out.features.shape
+        ((4, 64, 3), (4, 6))
     """
 
     def fit(self, signals: Signals, y: np.ndarray) -> Fitted:
@@ -102,11 +132,24 @@ class ShapeAndLevel(Step):
 
 @dataclasses.dataclass(frozen=True)
 class GuFeatures(Step):
-    """45 features of each three-axis sensor and the change in pressure: 136 from four sensors.
+    """Replaces each window by the features of Gu et al.: 136 from their four sensors.
 
-    "statistical" (15): mean, maximum, minimum, variance and range of each axis.
-    "frequency" (18): the three strongest frequencies of each axis, and their energies.
-    "time" (12): each axis's autocorrelation at lags 1 to 3, and each pair's correlation.
+    Each three-axis sensor gives 45 features, and a barometer gives the change in pressure.
+
+    Attributes:
+        groups: Which features to compute. "statistical" (15) is each axis's mean, maximum,
+            minimum, variance and range. "frequency" (18) is each axis's three strongest
+            frequencies in Hz, and their energies. "time" (12) is each axis's autocorrelation at
+            lags 1 to 3, and the correlation of each pair of axes.
+
+    Raises:
+        HarjaxError: When applied to signals with no three-axis sensor and no barometer.
+
+    Example:
+        >>> x = np.random.default_rng(0).normal(size=(4, 64, 3))
+        >>> signals = harjax.signal.Signals(x, ("acc_x", "acc_y", "acc_z"), rate_hz=32)
+        >>> harjax.signal.GuFeatures().apply(signals, {}).x.shape
+        (4, 45)
     """
 
     groups: tuple[str, ...] = ("statistical", "frequency", "time")

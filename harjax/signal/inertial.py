@@ -40,9 +40,20 @@ def euler_angles(quaternions: np.ndarray) -> np.ndarray:
 
 @dataclasses.dataclass(frozen=True)
 class Orientation(Step):
-    """Appends azimuth, pitch and roll in radians from the VQF filter, restarted at each window.
+    """Appends azimuth, pitch and roll in radians, from the VQF orientation filter.
 
-    With no magnetometer the filter is six-axis, and azimuth counts from the window's start.
+    The filter restarts at each window. With no magnetometer it uses the accelerometer and gyroscope
+    alone, and azimuth is measured from the start of the window.
+
+    Raises:
+        HarjaxError: When applied to signals that lack an accelerometer or a gyroscope.
+
+    Example:
+        >>> x = np.tile([0.0, 0.0, 9.81, 0.0, 0.0, 0.0], (2, 50, 1))  # Lying flat and still.
+        >>> channels = ("acc_x", "acc_y", "acc_z", "gyro_x", "gyro_y", "gyro_z")
+        >>> signals = harjax.signal.Signals(x, channels, rate_hz=50)
+        >>> harjax.signal.Orientation().apply(signals, {}).channels[6:]
+        ('azimuth', 'pitch', 'roll')
     """
 
     host_only: ClassVar[bool] = True
@@ -74,9 +85,23 @@ class Orientation(Step):
 
 @dataclasses.dataclass(frozen=True)
 class SignalBank(Step):
-    """After `Orientation`, appends linear acceleration, absolute acceleration and summed gyro.
+    """Appends linear acceleration, absolute acceleration and the sum of the gyroscope's axes.
 
-    With 9 raw signals and 3 angles, that makes the paper's 19.
+    These are 7 channels. With 9 raw ones and the 3 of `Orientation`, they make the 19 of Qi et al.
+
+    Attributes:
+        cutoff_hz: The cutoff of the low-pass filter that estimates gravity.
+
+    Raises:
+        HarjaxError: When applied to signals that lack an accelerometer or a gyroscope.
+
+    Example:
+        >>> x = np.tile([0.0, 0.0, 9.81, 0.0, 0.0, 0.0], (2, 50, 1))  # Lying flat and still.
+        >>> channels = ("acc_x", "acc_y", "acc_z", "gyro_x", "gyro_y", "gyro_z")
+        >>> signals = harjax.signal.Signals(x, channels, rate_hz=50)
+        >>> step = harjax.signal.SignalBank()
+        >>> step.apply(signals, step.fit(signals, None)).x.shape
+        (2, 50, 13)
     """
 
     cutoff_hz: float = 0.3

@@ -1,4 +1,4 @@
-"""Random changes to acceleration that stand for another person, mounting and device."""
+"""Placement augmentation: imitates another person, body position, mounting and device."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -14,8 +14,8 @@ from harjax.signal.invariants import Vector, dot
 _OFFSET, _NOISE = 0.3, 0.05
 
 
-def _retimed(x: Array, steady: Array, drifting: Array) -> list[Array]:
-    """At another pace, mirrored at the ends. A cubic keeps the peaks that a line would blunt."""
+def _time_warped(x: Array, steady: Array, drifting: Array) -> list[Array]:
+    """Changes the speed, mirrored at the ends. Cubic interpolation keeps the peaks sharp."""
     last = x.shape[1] - 1
     u = np.linspace(0, 1, last + 1, dtype=np.float32)
     at = last * (u + steady * (u - 0.5) + 0.3 * drifting * np.sin(np.pi * u) / np.pi)
@@ -49,35 +49,35 @@ class PlacementAugmentation:
     def __call__(self, key: Array, x: Array, channels: Sequence[str]) -> Array:
         # One draw serves all, since each is slow to compile. The barriers keep XLA from computing
         # a value again for each of its uses.
-        grains = 3 * x.shape[1]
-        draws = jax.random.uniform(key, (grains + 36 * len(x),), minval=-1, maxval=1)
-        uniform = draws[grains:].reshape(36, len(x), 1)
-        grain, speeds, normal = jax.lax.optimization_barrier(
-            (draws[:grains], uniform[:2], np.sqrt(2) * jax.lax.erf_inv(0.99 * uniform[2:]))
+        noise_values = 3 * x.shape[1]
+        draws = jax.random.uniform(key, (noise_values + 36 * len(x),), minval=-1, maxval=1)
+        uniform = draws[noise_values:].reshape(36, len(x), 1)
+        white_noise, speeds, normal = jax.lax.optimization_barrier(
+            (draws[:noise_values], uniform[:2], np.sqrt(2) * jax.lax.erf_inv(0.99 * uniform[2:]))
         )
         leak, tilt, lagging = normal[:27].reshape(3, 3, 3, len(x), 1)
         offset, (sharpness, sway, gain, noise) = normal[27:30], normal[30:]
-        grain = np.sqrt(3) * grain.reshape(3, 1, -1)
+        white_noise = np.sqrt(3) * white_noise.reshape(3, 1, -1)
 
-        total = _retimed(x, *(self.pace * speeds))
-        pull = [part.mean(1, keepdims=True) for part in total]
-        moving = jnp.stack(total) - jnp.stack(pull)
-        up = jnp.stack(pull) / jnp.sqrt(dot(pull, pull) + 1e-6)
+        total = _time_warped(x, *(self.pace * speeds))
+        gravity = [part.mean(1, keepdims=True) for part in total]
+        moving = jnp.stack(total) - jnp.stack(gravity)
+        up = jnp.stack(gravity) / jnp.sqrt(dot(gravity, gravity) + 1e-6)
         padded = jnp.concatenate([moving[..., :1], moving, moving[..., -1:]], axis=2)
         before, after = padded[..., :-2], padded[..., 2:]
 
         def mixed(matrix: Array, vector: Vector) -> Array:
             return jnp.stack([dot(row, vector) for row in matrix])
 
-        def level(vector: Array) -> Array:
+        def horizontal(vector: Array) -> Array:
             return vector - dot(vector, up) * up
 
         changed = jax.lax.optimization_barrier(
             moving
             + self.sharpness * sharpness * (moving / 2 - (before + after) / 4)
             + self.leak * mixed(leak, moving)
-            + self.wobble * level(mixed(tilt, moving) + 0.7 * mixed(lagging, after - before))
+            + self.wobble * horizontal(mixed(tilt, moving) + 0.7 * mixed(lagging, after - before))
         )
-        changed += jnp.expm1(self.sway * sway) * level(changed)
-        changed = jnp.exp(self.gain * gain) * changed + _OFFSET * offset + _NOISE * noise * grain
-        return (jnp.stack(pull) + changed).transpose(1, 2, 0)
+        changed += jnp.expm1(self.sway * sway) * horizontal(changed)
+        changed = jnp.exp(self.gain * gain) * changed + _OFFSET * offset + _NOISE * noise * white_noise
+        return (jnp.stack(gravity) + changed).transpose(1, 2, 0)

@@ -24,10 +24,19 @@ def symmetric_uncertainty(a: np.ndarray, b: np.ndarray) -> float:
 
 @dataclasses.dataclass(frozen=True)
 class CorrelationSelection(Step):
-    """Adds features one by one while Hall's merit rises. Each is first cut into deciles.
+    """Hall's correlation-based feature selection (CFS), for `x` (window, feature).
 
-    The merit of k features is the sum of their correlations with the class, over
-    sqrt(k + twice the sum of their correlations with each other).
+    It adds features one at a time while the merit rises. The merit of k features is the sum of their
+    correlations with the class, divided by sqrt(k + twice the sum of their correlations with each
+    other). Correlation is symmetric uncertainty, after each feature is cut into deciles.
+
+    Example:
+        >>> y = np.arange(100) % 2
+        >>> x = np.stack([np.random.default_rng(0).normal(size=100), 3.0 * y], axis=1)
+        >>> signals = harjax.signal.Signals(x, ("noise", "useful"), rate_hz=1)
+        >>> step = harjax.signal.CorrelationSelection()
+        >>> step.apply(signals, step.fit(signals, y)).channels
+        ('useful',)
     """
 
     host_only: ClassVar[bool] = True
@@ -61,7 +70,7 @@ def compress(
 ) -> tuple[np.ndarray, int]:
     """Keeps a share `zeta` of each class, dropping the windows most like an earlier one.
 
-    Likeness is cosine similarity, computed a block at a time. Gives the indices kept, and how
+    Similarity is cosine similarity, computed a block at a time. Gives the indices kept, and how
     many of those dropped were under `threshold` and went only so as to reach `zeta`.
     """
     kept, forced = [], 0

@@ -47,9 +47,18 @@ def spectrum(x: Array, kind: str, rate_hz: float) -> Array:
 
 @dataclasses.dataclass(frozen=True)
 class InterleaveFFT(Step):
-    """Ronao's tFFT input: each channel is followed by the magnitude of its DFT, to an `exponent`.
+    """Ronao and Cho's tFFT input: each channel is followed by the magnitude of its DFT.
 
-    `z_scored` scales each window of the channels alone, so the spectra keep its level and size.
+    Attributes:
+        exponent: The power to which the magnitudes are raised.
+        z_scored: Whether to z-score each window of the signal. The spectra are still taken before
+            that, so they keep the window's mean and size.
+
+    Example:
+        >>> x = np.random.default_rng(0).normal(size=(4, 64, 3))
+        >>> signals = harjax.signal.Signals(x, ("acc_x", "acc_y", "acc_z"), rate_hz=32)
+        >>> harjax.signal.InterleaveFFT().apply(signals, {}).channels[:4]
+        ('acc_x', 'acc_x_fft', 'acc_y', 'acc_y_fft')
     """
 
     exponent: float = 1.0

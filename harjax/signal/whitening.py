@@ -12,10 +12,23 @@ from harjax.signal.spectra import spectrum
 
 @dataclasses.dataclass(frozen=True)
 class SensorVector(Step):
-    """Resamples each channel by spline, takes a `spectrum` if one is named, and joins them.
+    """The input of Gu et al.: each channel is resampled, and all are joined into one vector.
 
-    At the default rates, 2 s of all four sensors give 9 x 64 + 32 = 608 values. A spectrum
-    cannot tell rising pressure from falling, so `baro_spectrum=False` leaves that as it is.
+    At the default rates, 2 s of their four sensors give 9 x 64 + 32 = 608 values.
+
+    Attributes:
+        motion_hz: The rate for every sensor but the barometer.
+        baro_hz: The rate for the barometer.
+        spectrum: Replaces each channel by its "fft", "spectrogram", "cepstrum", "psd" or "dct".
+            Empty keeps the samples.
+        baro_spectrum: If false, the barometer keeps its samples. A spectrum cannot tell rising
+            pressure from falling.
+
+    Example:
+        >>> x = np.random.default_rng(0).normal(size=(4, 64, 3))
+        >>> signals = harjax.signal.Signals(x, ("acc_x", "acc_y", "acc_z"), rate_hz=32)
+        >>> harjax.signal.SensorVector(spectrum="fft").apply(signals, {}).x.shape
+        (4, 99)
     """
 
     motion_hz: float = 32.0
@@ -47,10 +60,21 @@ def _eigen(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclasses.dataclass(frozen=True)
 class ZCA(Step):
-    """Whitens each sensor's values: V (L + e)^-1/2 V' for the covariance V L V'.
+    """ZCA whitening of each sensor's values in `x` (window, value).
 
-    e is `epsilon` times the mean eigenvalue, which limits how far noise is amplified. That
-    leaves a sensor with a few large eigenvalues small, so `rescale` gives each a variance of 1.
+    For the covariance V L V', the values are multiplied by V (L + e)^-1/2 V'.
+
+    Attributes:
+        epsilon: e as a share of the mean eigenvalue. It limits how much noise is amplified.
+        rescale: Whether to give each sensor a variance of 1 afterwards. Without it, a sensor that
+            has only a few large eigenvalues comes out small.
+
+    Example:
+        >>> x = np.random.default_rng(0).normal(size=(200, 3)) * [1, 5, 20]
+        >>> signals = harjax.signal.Signals(x, ("acc_x", "acc_y", "acc_z"), rate_hz=32)
+        >>> step = harjax.signal.ZCA(epsilon=0)
+        >>> step.apply(signals, step.fit(signals, None)).x.std(0).round(3)
+        array([1., 1., 1.])
     """
 
     epsilon: float = 0.1
@@ -77,6 +101,19 @@ class ZCA(Step):
 
 @dataclasses.dataclass(frozen=True)
 class PCA(Step):
+    """Projects `x` (window, value) onto the training set's principal components.
+
+    Attributes:
+        components: How many components to keep, largest variance first.
+
+    Example:
+        >>> x = np.random.default_rng(0).normal(size=(200, 3)) * [1, 5, 20]
+        >>> signals = harjax.signal.Signals(x, ("acc_x", "acc_y", "acc_z"), rate_hz=32)
+        >>> step = harjax.signal.PCA(components=2)
+        >>> step.apply(signals, step.fit(signals, None)).x.shape
+        (200, 2)
+    """
+
     components: int
 
     def fit(self, signals: Signals, y: np.ndarray) -> Fitted:

@@ -144,7 +144,7 @@ function listen() {
   keepAwake();
 }
 
-if (model.obstacle) say(model.obstacle, true);
+if (model.limitation) say(model.limitation, true);
 else if (!isSecureContext) say("Browsers give motion only to pages served over HTTPS or from localhost.", true);
 else if (!window.DeviceMotionEvent) say("This browser has no motion sensors. Open the page on a phone.", true);
 else listen();
