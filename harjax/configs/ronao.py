@@ -55,7 +55,9 @@ class RonaoConfig(NetworkConfig):
         )
 
     def pipeline(self, channels: Sequence[str]) -> list[Step]:
-        both = [AddBodyAcceleration()] if self.body_beside_total and not self.removes_gravity else []
+        both = (
+            [AddBodyAcceleration()] if self.body_beside_total and not self.removes_gravity else []
+        )
         by_window = self.normalise == "window"
         if by_window and not self.tfft:
             return [*both, NormaliseWindow()]

@@ -95,7 +95,11 @@ def _build(model: Model, x: np.ndarray) -> tuple[Any, str]:
 
     from harjax.exporting.onnx_graph import to_onnx
 
-    inputs, channels, networks = onnx_inputs(model, x), _after_host_steps(model, x).channels, _networks(model)
+    inputs, channels, networks = (
+        onnx_inputs(model, x),
+        _after_host_steps(model, x).channels,
+        _networks(model),
+    )
 
     def probabilities(*given: jax.Array) -> jax.Array:
         total: Any = 0.0

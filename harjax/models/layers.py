@@ -40,6 +40,7 @@ def symmetric_uniform(limit: float) -> Initializer:
         >>> bool(abs(init(jax.random.key(0), (9, 6))).max() <= 0.05)
         True
     """
+
     def init(key: Array, shape: tuple[int, ...], dtype: jnp.dtype = jnp.float32) -> Array:
         return jax.random.uniform(key, shape, dtype, -limit, limit)
 

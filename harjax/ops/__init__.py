@@ -5,7 +5,13 @@ one matrix product with no transpose.
 """
 
 from harjax.ops.batch_norm import batch_norm_relu
-from harjax.ops.context import across_devices, compiler_options, device_axis, stock_operations, use_tuned
+from harjax.ops.context import (
+    across_devices,
+    compiler_options,
+    device_axis,
+    stock_operations,
+    use_tuned,
+)
 from harjax.ops.conv1d import conv1d
 from harjax.ops.conv2d import conv2d
 from harjax.ops.dropout import dropout

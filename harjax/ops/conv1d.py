@@ -92,7 +92,9 @@ def thin_conv1d(x: Array, kernel: Array, padding: tuple[int, int], stride: int) 
 
 
 def _along_time(matrix: jax.typing.ArrayLike, x: Array) -> Array:
-    return jnp.matmul(matrix, x.reshape(x.shape[0], -1)).reshape(-1, *x.shape[1:])
+    """A DFT or its inverse, which stays in full precision whatever the network's is."""
+    columns = x.reshape(x.shape[0], -1)
+    return jnp.matmul(matrix, columns, precision="highest").reshape(-1, *x.shape[1:])
 
 
 @functools.partial(jax.custom_vjp, nondiff_argnums=(2, 3))

@@ -56,7 +56,12 @@ def invariants(x: Array) -> tuple[Array, Array]:
 
     padded = xp.concatenate([vertical[:, :1], vertical, vertical[:, -1:]], axis=1)
     guides = (vertical, padded[:, 2:] - padded[:, :-2], energy)
-    channels = [vertical, size - _mean(size), xp.sqrt(energy + 1e-8), *map(along_correlated, guides)]
+    channels = [
+        vertical,
+        size - _mean(size),
+        xp.sqrt(energy + 1e-8),
+        *map(along_correlated, guides),
+    ]
     sizes = xp.concatenate([_mean(channel * channel) for channel in channels], axis=1)
     stacked = xp.concatenate([channel[:, :, None] for channel in channels], axis=2)
     movement = xp.sqrt(_mean(dot(moving, moving)) + _LEAST_MOVEMENT**2)

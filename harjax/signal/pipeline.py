@@ -180,7 +180,7 @@ class Pipeline:
         return self._run(fitted, Signals(x, self.channels, self.rate_hz), range(self.host_steps))
 
     def in_graph(self, fitted: Sequence[Fitted], signals: Signals) -> Inputs:
-        """Applies the steps after `on_host`, and returns the module's arguments. JAX can trace it."""
+        """Applies the steps after `on_host`, and returns the module's arguments."""
         signals = self._run(fitted, signals, range(self.host_steps, len(self.steps)))
         extra = {} if signals.features is None else {"features": signals.features}
         return {"x": signals.x, **extra, **signals.others}
@@ -202,7 +202,8 @@ class Pipeline:
             index: The windows to transform. By default, all.
 
         Returns:
-            The module's arguments by name: "x", and "features" (window, feature) if a step makes any.
+            The module's arguments by name: "x", and "features" (window, feature) if a step makes
+            any.
         """
         index = np.arange(len(x)) if index is None else index
         out: Inputs = {}

@@ -79,5 +79,7 @@ class PlacementAugmentation:
             + self.wobble * horizontal(mixed(tilt, moving) + 0.7 * mixed(lagging, after - before))
         )
         changed += jnp.expm1(self.sway * sway) * horizontal(changed)
-        changed = jnp.exp(self.gain * gain) * changed + _OFFSET * offset + _NOISE * noise * white_noise
+        changed = (
+            jnp.exp(self.gain * gain) * changed + _OFFSET * offset + _NOISE * noise * white_noise
+        )
         return (jnp.stack(gravity) + changed).transpose(1, 2, 0)

@@ -136,8 +136,8 @@ class NormaliseWindow(Step):
 class WithoutGravity(Step):
     """Removes gravity from acceleration, with a 0.3 Hz filter within each window.
 
-    It filters every `acc` channel. It also filters a window of `linear_acc` whose mean is above half
-    of gravity, since that window must still hold it.
+    It filters every `acc` channel. It also filters a window of `linear_acc` whose mean is above
+    half of gravity, since that window must still hold it.
 
     Example:
         >>> x = np.tile([0.0, 0.0, 9.81, 0.0, 0.0, 0.0], (2, 50, 1))  # Lying flat and still.

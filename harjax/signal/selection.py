@@ -26,9 +26,9 @@ def symmetric_uncertainty(a: np.ndarray, b: np.ndarray) -> float:
 class CorrelationSelection(Step):
     """Hall's correlation-based feature selection (CFS), for `x` (window, feature).
 
-    It adds features one at a time while the merit rises. The merit of k features is the sum of their
-    correlations with the class, divided by sqrt(k + twice the sum of their correlations with each
-    other). Correlation is symmetric uncertainty, after each feature is cut into deciles.
+    It adds features one at a time while the merit rises. The merit of k features is the sum of
+    their correlations with the class, divided by sqrt(k + twice the sum of their correlations with
+    each other). Correlation is symmetric uncertainty, after each feature is cut into deciles.
 
     Example:
         >>> y = np.arange(100) % 2

@@ -10,6 +10,7 @@ import flax.linen as nn
 import numpy as np
 import optax
 
+from harjax.compat import STORED_STEP_NAMES
 from harjax.configs.base import Config, NetworkConfig
 from harjax.core.objectives import Loss
 from harjax.errors import HarjaxError
@@ -127,4 +128,5 @@ def _outline(value: Any, depth: int = 12) -> Any:
         ]
         parts = (*numbers, *(value.__defaults__ or ()), *cells)
     name = getattr(value, "__name__", type(value).__name__)
+    name = STORED_STEP_NAMES.get(name, name)
     return [name, *(_outline(part, depth - 1) for part in parts if depth)]

@@ -119,6 +119,46 @@ def test_frdcnn_shrinks_nine_rows_to_one(modules, rows, flat):
     ]
 
 
+def test_tinyhar_has_the_arenas_layers():
+    kernels, count = layers("tinyhar", (128, 9))
+    # The strides and the unpadded kernels leave 62, 58, 28 and 26 time steps.
+    assert kernels == {
+        "Conv_0": (5, 1, 32),
+        "Conv_1": (5, 32, 32),
+        "Conv_2": (3, 32, 32),
+        "Conv_3": (3, 32, 32),
+        "channel_fusion": (9 * 32, 64),
+        "GRU_0": (64, 3 * 64),
+        "time_fusion": (26 * 64, 64),
+        "head": (64, 6),
+    }
+    assert count == 165_287 - 2 * 64  # The Arena's GRU has two biases on two of its gates.
+
+
+def test_attend_discriminate_has_the_arenas_layers():
+    kernels, count = layers("attend_discriminate", (128, 9))
+    assert kernels == {
+        "Conv_0": (5, 1, 64),
+        **{f"Conv_{i}": (5, 64, 64) for i in (1, 2, 3)},
+        "GRU_0": (9 * 64, 3 * 128),
+        "GRU_1": (128, 3 * 128),
+        "time_attention": (128, 1),
+        "head": (128, 6),
+    }
+    assert count == 445_384 - 4 * 128 - 1  # Likewise, and its attention over time has a bias.
+
+
+def test_channel_attention_is_unscaled_dot_product_attention():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(2, 3, 5, 4)).astype(np.float32)
+    kernels = dict(zip(("query", "key", "value"), rng.normal(size=(3, 4, 4)), strict=True))
+    params = {name: {"kernel": kernel} for name, kernel in kernels.items()} | {"gain": np.ones(1)}
+    heads = [(x @ kernel).reshape(6, 5, 1, 4).astype(np.float32) for kernel in kernels.values()]
+    expected = x + jax.nn.dot_product_attention(*heads, scale=1.0).reshape(x.shape)
+    ours = models.layers.ChannelAttention().apply({"params": params}, x)
+    np.testing.assert_allclose(ours, expected, atol=1e-4)
+
+
 def test_compact_is_small_even_with_many_channels_and_classes():
     assert layers("compact", (500, 75), 19, features=150)[1] < 250_000
 

@@ -108,6 +108,20 @@ def test_lstm_matches_flax(length, last_only):
     assert_same_function(functools.partial(ops.lstm, last_only=last_only), stock, arrays)
 
 
+def test_gru_matches_flax():
+    def stock(x, kernel, recurrent, bias, candidate_bias):
+        params = {}
+        for i, gate in enumerate("rzn"):
+            part = slice(5 * i, 5 * i + 5)
+            params["i" + gate] = {"kernel": kernel[:, part], "bias": bias[part]}
+            params["h" + gate] = {"kernel": recurrent[:, part]}
+        params["hn"]["bias"] = candidate_bias
+        return nn.RNN(nn.GRUCell(5), time_major=True).apply({"params": {"cell": params}}, x)
+
+    arrays = draw(np.random.default_rng(0), (7, 2, 3), (3, 15), (5, 15), 15, 5)
+    assert_same_function(ops.gru, stock, arrays)
+
+
 # Of 240 rows, up to 40 are gathered, 20 to a pass; more than that is a dense product.
 @pytest.mark.parametrize("most", [0, 1, 20, 21, 40, 41, 240])
 def test_summing_few_rows_matches_the_dense_product(most):

@@ -17,7 +17,7 @@ from harjax.data.gravity import gravity_filter
 from harjax.data.recording import Sensor
 from harjax.data.resampling import even_segments
 from harjax.signal import augment, features, inertial, scaling, selection, spectra, whitening
-from harjax.signal.pipeline import Pipeline, Signals
+from harjax.signal.pipeline import Pipeline, Signals, Step
 
 FOUR = ("acc", "gyro", "mag", "baro")
 
@@ -246,6 +246,37 @@ def test_constant_and_very_short_windows_never_give_nan(level, length):
         with np.errstate(divide="raise", invalid="raise"):
             out = pipeline.transform(pipeline.fit(x, rows % 2, rows), x, rows)
         assert all(np.isfinite(values).all() for values in out.values()), config.name
+
+
+def products_in(jaxpr):
+    for equation in jaxpr.eqns:
+        if equation.primitive.name == "dot_general":
+            yield equation
+        for inner in equation.params.values():
+            if hasattr(inner, "eqns"):
+                yield from products_in(inner)
+
+
+def test_preprocessing_asks_for_full_precision_whatever_the_default():
+    windows, precisions = toy_windows(1, 4, 40, FOUR), set()
+    for config in PIPELINES:
+        pipeline = Pipeline(tuple(config.steps(windows.channels)), windows.channels, 50)
+        fitted = pipeline.fit(windows.x, windows.y)
+        signals = pipeline.on_host(fitted, windows.x)
+
+        def in_graph(x, pipeline=pipeline, fitted=fitted, signals=signals):
+            return pipeline.in_graph(fitted, signals.replace(x=x))
+
+        with jax.default_matmul_precision("bfloat16"):
+            traced = jax.make_jaxpr(in_graph)(signals.x)
+        precisions |= {product.params["precision"] for product in products_in(traced)}
+    assert precisions == {(jax.lax.Precision.HIGHEST,) * 2}
+
+
+def test_a_renamed_step_is_stored_under_its_released_name():
+    stored = scaling.AddBodyAcceleration().to_dict()
+    assert stored == {"step": "BodyBesideTotal"}
+    assert Step.from_dict(stored) == scaling.AddBodyAcceleration()
 
 
 def test_a_pipeline_is_fitted_on_the_given_windows_only():

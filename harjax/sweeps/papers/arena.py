@@ -9,7 +9,7 @@ mean of the folds' macro F1. Windows last 3 s and overlap by half, at the data s
 from collections.abc import Callable
 
 from harjax.configs.base import Config
-from harjax.sweeps.study import Setting, Study
+from harjax.sweeps.study import Setting
 
 FOLDS = 10
 PROTOCOL: Setting = {"protocol": "subject_kfold", "metric": "macro_f1", "window_seconds": 3.0}
