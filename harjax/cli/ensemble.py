@@ -23,7 +23,9 @@ def run(arguments: Arguments) -> None:
     from harjax.inference.model import ensemble, load_model
 
     out = Path(arguments.flags.out)
-    if any((out / name).exists() for name in ("model.json", "config.json")):
+    if any(
+        (out / name).exists() for name in ("model.json", "config.json", "model.npz", "seen.npz")
+    ):
         raise HarjaxError(f"{out} already holds a model or a run. Give a new --out.")
     model = ensemble([load_model(path) for path in arguments.paths])
     model.save(out)

@@ -14,6 +14,7 @@ from harjax.data.channels import UNITS, kind_of
 from harjax.errors import HarjaxError, missing_extra
 from harjax.inference.model import Model, load_model
 from harjax.inference.network import Network
+from harjax.outputs import check_outputs
 from harjax.signal.inertial import Orientation
 from harjax.signal.pipeline import Signals
 from harjax.storage import FORMAT_VERSION, replacing
@@ -221,6 +222,7 @@ def export(
             f"A {type(run).__name__} cannot be exported. Give a run's folder, a Run or a Model."
         )
     path, written = Path(out), None
+    check_outputs([path], [run] if is_path else [])
     proto, difference, requirement = _write(model, path)
     notes = [requirement]
     if path.suffix.lower() != ".onnx":

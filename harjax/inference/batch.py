@@ -16,10 +16,11 @@ from harjax import workers as pool
 from harjax.data.channels import columns_by_sensor, kind_and_position
 from harjax.data.timeline import CLOCK_COLUMNS, Prediction, Timeline
 from harjax.errors import HarjaxError
-from harjax.inference.folders import recordings_in, sensors_of
+from harjax.inference.folders import recordings_in
 from harjax.inference.model import Model, load_model
 from harjax.inference.predict import PathLike, Settings, timeline_of
 from harjax.inference.progress import Progress
+from harjax.outputs import check_outputs, is_own_file
 from harjax.reading.archives import folder_members
 from harjax.reading.options import ReadOptions
 from harjax.reports import timelines as drawing
@@ -64,11 +65,11 @@ def predict(
     settings = Settings(**{name: options[name] for name in options.keys() & own}, reading=reading)
     given = [os.fspath(p) for p in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
     targets = [Path(p) for p in (out, summary, report, plot) if isinstance(p, str | os.PathLike)]
-    outputs = _checked_outputs(targets, given, reading)
+    _check_outputs(targets, [*given] if isinstance(model, Model) else [*given, model])
     if plot and Path(plot).suffix.lower() not in drawing.PLOTS:
         raise HarjaxError(f"--plot must end in one of {', '.join(drawing.PLOTS)}.")
     loaded = load_model(model)
-    names, others = _recordings(given, loaded, reading, outputs)
+    names, others = _recordings(given, loaded, reading)
     timelines, tables, sections, failures = {}, [], [], {}
     columns = {*Prediction._fields, *(["file"] if len(names) > 1 else [])}
     with (
@@ -123,40 +124,27 @@ def listing(failures: dict[str, str], files: int) -> str:
     return "\n".join([f"{len(failures)} of {files} recordings gave no timeline:", *lines])
 
 
-def _checked_outputs(targets: list[Path], inputs: list[str], reading: ReadOptions) -> set[Path]:
-    """Before the work, which may take hours."""
-    outputs = {target.resolve() for target in targets}
-    if len(outputs) < len(targets):
+def _check_outputs(outputs: list[Path], inputs: list[PathLike]) -> None:
+    """Runs before the work, which may take hours."""
+    if len({output.resolve() for output in outputs}) < len(outputs):
         raise HarjaxError("Two of --out, --summary, --report and --plot are one file. Rename one.")
-    sources = [Path(path).resolve() for path in inputs if os.path.exists(path)]
-    for target in targets:
-        if target.is_dir():
-            raise HarjaxError(f"{target} is a folder. Give the name of a file to write.")
-        inside = set(sources) & set(target.resolve().parents)
-        if target.exists() and (
-            any(map(target.samefile, sources)) or (inside and sensors_of(target, reading))
-        ):
-            raise HarjaxError(
-                f"{target} is also an input, and would be overwritten. Give another name."
-            )
-        above = next(folder for folder in target.absolute().parents if folder.exists())
-        if not above.is_dir() or not os.access(above, os.W_OK):
-            raise HarjaxError(f"Cannot write {target}: {above} is not a folder that allows it.")
-    return outputs
+    check_outputs(outputs, inputs)
 
 
 def _recordings(
-    given: list[str], model: Model, reading: ReadOptions, outputs: set[Path]
+    given: list[str], model: Model, reading: ReadOptions
 ) -> tuple[list[str], list[Path]]:
+    # When a command is repeated, a pattern such as *.csv also matches its earlier output.
+    given = [name for name in given if not is_own_file(Path(name))]
     if not given:
-        raise HarjaxError("Give at least one recording.")
+        raise HarjaxError("Give at least one recording. A file that harjax wrote is not one.")
     positioned = any(kind_and_position(sensor)[1] for sensor in columns_by_sensor(model.channels))
     names: list[str] = []
     others: list[Path] = []
     for name in given:
         found = [Path(name)]
         if found[0].is_dir():
-            found, skipped = recordings_in(found[0], reading, positioned, outputs)
+            found, skipped = recordings_in(found[0], reading, positioned)
             others += skipped
         names += [name] if found == [Path(name)] else map(str, found)
     return list(dict.fromkeys(names)), others

@@ -1,76 +1,158 @@
-"""Whether a folder is one recording, with a file for each sensor, or holds several."""
+"""Finds the recordings in a folder. A recording is a file, or a folder with a file per sensor."""
 
-from collections.abc import Collection
+import dataclasses
+import functools
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from harjax.errors import HarjaxError
+from harjax.outputs import own_files
 from harjax.reading import apps
-from harjax.reading.archives import ARCHIVE_SUFFIXES, file_member, folder_members, is_hidden_or_junk
+from harjax.reading.archives import ARCHIVE_SUFFIXES, file_member, folder_members
 from harjax.reading.opening import formats
 from harjax.reading.options import ReadOptions
 from harjax.reading.sources import is_metadata, sensors_in
 
-# Each of these is a whole recording, and too slow to open just to see.
-_WHOLE = (*ARCHIVE_SUFFIXES, ".cwa", ".gt3x", ".bin")
+# Such a file is a whole recording, and too slow to open just to see its sensors.
+_WHOLE_RECORDING_SUFFIXES = (*ARCHIVE_SUFFIXES, ".cwa", ".gt3x", ".bin")
 
 
-def sensors_of(path: Path, options: ReadOptions) -> set[tuple[str, str]] | None:
-    """The kinds and positions that a file's headers name, or None if it holds no table."""
-    try:
-        tables = formats.read_tables(file_member(path, path.name), str(path), options)
-        groups = [group for table in tables for group in sensors_in(table, "", options)[1]]
-    except (HarjaxError, OSError):
-        return None
-    return {(group.kind, group.position) for group in groups} if tables else None
+class Listing(NamedTuple):
+    """The recordings in a folder, and the files that belong to none."""
+
+    recordings: list[Path]
+    left_out: list[Path]
 
 
-def recordings_in(
-    folder: Path, options: ReadOptions, positioned: bool, outputs: Collection[Path]
-) -> tuple[list[Path], list[Path]]:
-    """The recordings at any depth, and the files that are none. `outputs` are resolved paths.
+def recordings_in(folder: Path, options: ReadOptions, has_positions: bool = False) -> Listing:
+    """Lists a folder at any depth, in time proportional to its files. harjax's outputs are ignored.
 
-    With a model whose sensors are `positioned`, files of one kind may be the places on a body.
+    Args:
+        folder: The folder. If it holds no readable file it is listed as a recording, so that
+            reading it explains what is wrong.
+        options: The reading flags.
+        has_positions: Whether the model takes sensors at several body positions. Files with the
+            same kind of sensor may then be one recording.
     """
-    names = [member.name for member in folder_members(folder) if not is_metadata(member.name)]
-    paths = [folder / name for name in names if (folder / name).resolve() not in outputs]
-    files = [path for path in paths if path.name.lower().endswith((*formats.SUFFIXES, *_WHOLE))]
-    if not files or _is_export(folder):
-        return [folder], []
-    if len(files) > 1 and _belong_together(files, options, positioned):
-        return [folder], []
-    found = [path for path in files if path.parent == folder]
-    others = [path for path in paths if path.parent == folder and path not in found]
-    for inner in sorted(path for path in folder.iterdir() if path.is_dir()):
-        if is_hidden_or_junk(inner.name):
-            continue
-        if any(inner in path.parents for path in files):
-            recordings, skipped = recordings_in(inner, options, positioned, outputs)
-            found, others = found + recordings, others + skipped
+    names = [member.name for member in folder_members(folder)]
+    ignored, root = own_files(folder, names), _Folder(folder)
+    for name in names:
+        if name not in ignored:
+            root.add(name, options)
+    listing = Listing([], [])
+    _collect(root, has_positions, listing)
+    return listing if listing.recordings else Listing([folder], [])
+
+
+class _Header(NamedTuple):
+    sensors: set[tuple[str, str]]  # The kind and the body position of each.
+    is_export_part: bool  # Its app always writes several files, and the reader picks among them.
+
+
+@dataclasses.dataclass(eq=False)
+class _File:
+    """A file in a readable format. Its header is read at most once, and only if it is needed."""
+
+    path: Path
+    options: ReadOptions
+
+    @property
+    def is_whole_recording(self) -> bool:
+        return self.path.name.lower().endswith(_WHOLE_RECORDING_SUFFIXES)
+
+    @functools.cached_property
+    def header(self) -> _Header | None:
+        """None for a whole recording, and for a file that holds no table."""
+        if self.is_whole_recording:
+            return None
+        try:
+            member = file_member(self.path, self.path.name)
+            tables = formats.read_tables(member, str(self.path), self.options)
+            found = [sensors_in(table, "", self.options) for table in tables]
+        except (HarjaxError, OSError):
+            return None
+        sensors = {(group.kind, group.position) for _, groups in found for group in groups}
+        is_part = any(app.secondary or not app.other_parts for app, _ in found)
+        return _Header(sensors, is_part) if tables else None
+
+    @property
+    def has_readings(self) -> bool:
+        return self.is_whole_recording or bool(self.header and self.header.sensors)
+
+    @functools.cached_property
+    def is_named_for_sensor(self) -> bool:
+        patterns = ["^acc$", *(pattern for app in apps.APPS for pattern in app.parts)]
+        stem = self.path.name.partition(".")[0]
+        return bool(apps.search(f"(?:{'|'.join(patterns)})[a-z ]*$", stem))
+
+
+@dataclasses.dataclass(eq=False)
+class _Folder:
+    path: Path
+    files: list[_File] = dataclasses.field(default_factory=list)
+    metadata: list[Path] = dataclasses.field(default_factory=list)
+    unreadable: list[Path] = dataclasses.field(default_factory=list)
+    subfolders: dict[str, "_Folder"] = dataclasses.field(default_factory=dict)
+
+    def add(self, name: str, options: ReadOptions) -> None:
+        folder, path = self, self.path / name
+        for part in name.split("/")[:-1]:
+            if part not in folder.subfolders:
+                folder.subfolders[part] = _Folder(folder.path / part)
+            folder = folder.subfolders[part]
+        if is_metadata(name):
+            folder.metadata.append(path)
+        elif name.lower().endswith((*formats.SUFFIXES, *_WHOLE_RECORDING_SUFFIXES)):
+            folder.files.append(_File(path, options))
         else:
-            others += [path for path in paths if inner in path.parents]
-    return found, others
+            folder.unreadable.append(path)
+
+    def walk(self) -> Iterator["_Folder"]:
+        yield self
+        for name in sorted(self.subfolders):
+            yield from self.subfolders[name].walk()
 
 
-def _is_export(folder: Path) -> bool:
-    """Apps name their files for the sensors, and may write one sensor twice."""
-    patterns = ["^acc$", *(pattern for app in apps.APPS for pattern in app.parts)]
-    stems = [path.name.partition(".")[0] for path in folder.iterdir() if path.is_file()]
-    return (folder / "meta/time.csv").is_file() or any(
-        apps.search(f"(?:{pattern})[a-z ]*$", stem) for pattern in patterns for stem in stems
+def _collect(folder: _Folder, has_positions: bool, listing: Listing) -> None:
+    all_files = [file for inner in folder.walk() for file in inner.files]
+    if _is_export(folder, all_files) or _are_one_recording(all_files, has_positions):
+        listing.recordings.append(folder.path)
+        listing.left_out.extend(path for inner in folder.walk() for path in inner.unreadable)
+        return
+    listing.recordings.extend(file.path for file in folder.files)
+    listing.left_out.extend(sorted(folder.unreadable + folder.metadata))
+    for name in sorted(folder.subfolders):
+        _collect(folder.subfolders[name], has_positions, listing)
+
+
+def _is_export(folder: _Folder, all_files: Sequence[_File]) -> bool:
+    """Whether it holds one export of an app, which may write a sensor twice, and nothing else."""
+    is_phyphox = bool(folder.files) and (folder.path / "meta/time.csv").is_file()
+    named = [file for file in folder.files if is_phyphox or file.is_named_for_sensor]
+    if not named or any(file.is_whole_recording for file in named):
+        return False
+    parts = set(named)
+    others = (file for file in all_files if file not in parts and file.has_readings)
+    return all(
+        file.path.parent == folder.path and file.header and file.header.is_export_part
+        for file in others
     )
 
 
-def _belong_together(files: list[Path], options: ReadOptions, positioned: bool) -> bool:
-    """Whether each file is a table, and no two of them hold the same sensor."""
+def _are_one_recording(files: Sequence[_File], has_positions: bool) -> bool:
+    """Whether there are several files, each is a table, and no two hold the same sensor."""
+    if len(files) < 2:
+        return False
     seen: set[tuple[str, str]] = set()
-    for path in files:
-        sensors = None if path.name.lower().endswith(_WHOLE) else sensors_of(path, options)
-        if sensors is None:
+    for file in files:
+        if file.header is None:
             return False
-        if not positioned:
+        sensors = file.header.sensors
+        if not has_positions:
             sensors = {(kind, "") for kind, _ in sensors}
-        elif path.parent == files[0].parent:
-            sensors = {(kind, position or path.name) for kind, position in sensors}
+        elif file.path.parent == files[0].path.parent:
+            sensors = {(kind, position or file.path.name) for kind, position in sensors}
         if sensors & seen:
             return False
         seen |= sensors

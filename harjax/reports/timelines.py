@@ -11,6 +11,7 @@ import pandas as pd
 from harjax.data.days import Day
 from harjax.data.timeline import NOT_WORN, UNKNOWN, Timeline
 from harjax.data.windows import runs
+from harjax.outputs import PLOT_CREATOR
 from harjax.storage import replacing
 
 PLOTS = (".png", ".svg", ".pdf")
@@ -144,4 +145,4 @@ def plot_timelines(timelines: dict[str, Timeline], path: Path) -> None:
             axes.set_yticks(range(len(labels)), labels)
             axes.set(title=name, xlabel="seconds", ylim=(len(labels) - 0.5, -0.5))
         with replacing(path) as scratch:
-            figure.savefig(scratch, dpi=120)
+            figure.savefig(scratch, dpi=120, metadata={"Creator": PLOT_CREATOR})

@@ -19,6 +19,7 @@ from harjax.datasets.custom.manifest import is_manifest, manifest_entries
 from harjax.datasets.custom.tables import folder_entries, table_entries
 from harjax.datasets.options import DataOptions
 from harjax.errors import HarjaxError
+from harjax.outputs import own_files
 from harjax.reading.archives import file_member, folder_members, is_archive, open_members
 from harjax.reading.raw_recording import finish
 
@@ -35,7 +36,11 @@ def read_custom_dataset(
     with contextlib.ExitStack() as stack:
         spill = stack.enter_context(DiskSpill())
         if path.is_dir() or is_archive(path):
-            files = DatasetFiles(path, stack.enter_context(open_members(path)), options, version)
+            members = stack.enter_context(open_members(path))
+            if path.is_dir() and compat.reads_every_file_in_study(version):
+                outputs = own_files(path, [member.name for member in members])
+                members = [member for member in members if member.name not in outputs]
+            files = DatasetFiles(path, members, options, version)
             entries = _entries_of_folder(files)
         else:
             files = DatasetFiles(path.parent, [], options, version)
