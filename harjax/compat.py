@@ -11,7 +11,10 @@ To correct how data is read or split, add a switch at a new `DATA_VERSION`. docs
 users what changed.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from harjax.notes import Kind, Note
 
 DATA_VERSION = 3
 
@@ -65,6 +68,9 @@ leaves_out_all_overlap_in_time_splits = since(2)
 fractions_hold_for_every_phase = since(3)
 uses_second_everyday = since(3)
 
+# Sweeps. A greedy search used to tune `dataset` like any other field.
+tunes_each_dataset_apart = since(3)
+
 # Saved models. The first release stored a user's own step by its bare class name.
 stores_step_modules = since(2)
 
@@ -77,3 +83,26 @@ FIRST_SUFFIXES = (
 )
 # Saved models name these steps as the second release did.
 STORED_STEP_NAMES = {"AddBodyAcceleration": "BodyBesideTotal", "AddInvariants": "InvariantsBeside"}
+
+
+# How the notes of each kind began, before `metrics.json` stored their kinds. The first match wins.
+_OPENINGS_OF_OLD_NOTES = {
+    "Warning: training": Kind.TRAINING,
+    "Warning: the model has seen": Kind.LEAKAGE,
+    "Warning": Kind.WARNING,
+    "Refit": Kind.QUALIFICATION,
+    "This final model": Kind.QUALIFICATION,
+    "The model learned from subjects named": Kind.QUALIFICATION,
+}
+
+
+def stored_notes(metrics: Mapping[str, Any]) -> list[Note]:
+    """The notes in a run's `metrics.json`, each with its kind."""
+    texts = metrics["notes"]
+    kinds = metrics.get("note_kinds") or map(_kind_of_old_note, texts)
+    return [Note(text, Kind(kind)) for text, kind in zip(texts, kinds, strict=True)]
+
+
+def _kind_of_old_note(text: str) -> Kind:
+    matches = (kind for start, kind in _OPENINGS_OF_OLD_NOTES.items() if text.startswith(start))
+    return next(matches, Kind.INFO)

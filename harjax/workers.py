@@ -12,10 +12,10 @@ import subprocess
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from multiprocessing import connection
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 import psutil
@@ -25,11 +25,15 @@ from harjax.errors import HarjaxError
 
 # Called with an item, and a function that takes a message to the parent and gives its answer.
 Work = Callable[[Any, Callable[[Any], Any]], Any]
+# Called in the parent with an item's index and a message from its worker.
+Answer = Callable[[int, Any], Any]
 
+# What a worker takes, with JAX and a small data set.
 WORKER_BYTES = 1_000_000_000
 # Compiled programs pile up, so a worker that has grown this far makes way for a fresh one.
 _RETIRING_BYTES = 0.85 * WORKER_BYTES
 _THREAD_LIMITS = ("PJRT_NPROC", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS")
+_CPU_ONLY = {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": "1", "CUDA_VISIBLE_DEVICES": ""}
 _JAX_OPTIONS = ("jax_enable_x64", "jax_default_matmul_precision", "jax_compilation_cache_dir")
 _START = "import sys; sys.path[:] = sys.argv[2:]; from harjax.workers import _serve; _serve()"
 
@@ -46,13 +50,23 @@ def count_for(items: int, wanted: int | None = None, bytes_each: float = WORKER_
 
 def _core_shares(workers: int) -> list[list[int]]:
     """All allowed cores are shared out, so that two sweeps do not both crowd the first few."""
-    cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+    cores = process.allowed_cores()
     return [cores[i::workers] if workers <= len(cores) else [] for i in range(workers)]
 
 
+class _Message(NamedTuple):
+    """From a worker: its item's result or exception if `is_result`, or else a question."""
+
+    is_result: bool
+    content: Any
+
+
 class _Worker:
-    def __init__(self, cores: list[int], threads: int) -> None:
-        self.cores, self.index, self.has_work = cores, -1, False
+    """The parent's end of one worker. `index` is that of the item that it has, if any."""
+
+    def __init__(self, cores: list[int], threads: int, pickled_work: bytes) -> None:
+        self.cores = cores
+        self.index: int | None = None
         ours, theirs = socket.socketpair()
         environment = {**os.environ, **dict.fromkeys(_THREAD_LIMITS, str(threads))}
         with theirs:
@@ -60,27 +74,94 @@ class _Worker:
                 [sys.executable, "-c", _START, str(theirs.fileno()), *map(str, sys.path)],
                 stdin=subprocess.PIPE,
                 pass_fds=[theirs.fileno()],
-                env=environment | {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": "1"},
+                env=environment | _CPU_ONLY,
             )
         self.link = connection.Connection(ours.detach())
         jax = sys.modules.get("jax")
         options = {name: getattr(jax.config, name) for name in _JAX_OPTIONS} if jax else {}
         self.send((cores, list(user_code.LOADED), options))
+        self._unsent_work = pickled_work
 
     def send(self, message: Any) -> None:
-        with contextlib.suppress(OSError):  # Its death shows at the next reading.
+        with contextlib.suppress(OSError):  # If it has died, the next `receive` says so.
             self.link.send_bytes(cloudpickle.dumps(message))
 
-    def is_bloated(self) -> bool:
-        with contextlib.suppress(psutil.Error):
-            return psutil.Process(self.process.pid).memory_info().rss > _RETIRING_BYTES
+    def give(self, index: int, item: Any) -> None:
+        """The work goes with the first item, so that all workers start before any is waited for."""
+        self.send((self._unsent_work, item))
+        self.index, self._unsent_work = index, b""
+
+    def receive(self) -> _Message:
+        try:
+            return _Message(*cloudpickle.loads(self.link.recv_bytes()))
+        except (EOFError, OSError):
+            return _Message(True, _death(self.process.wait()))
+
+    def needs_replacing(self) -> bool:
+        if self.process.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                return psutil.Process(self.process.pid).memory_info().rss > _RETIRING_BYTES
         return True
 
-    def end(self) -> int:
+    def end(self) -> None:
         self.process.kill()
         self.process.communicate()
         self.link.close()
-        return self.process.returncode
+
+
+class WorkerPool:
+    """Up to `size` workers that do `work` on `items`. Close it to end them.
+
+    `answer` runs in this process, for each message that the work on an item sends.
+    """
+
+    def __init__(self, work: Work, items: Sequence[Any], size: int, answer: Answer) -> None:
+        self._items, self._answer = items, answer
+        self._waiting = deque(range(len(items)))
+        self._pickled_work = cloudpickle.dumps(work)
+        self._threads = max(process.usable_cores() // size, 1)
+        self._free_cores = _core_shares(min(size, len(items)))
+        self._workers: list[_Worker] = []
+
+    @property
+    def is_finished(self) -> bool:
+        return not self._waiting and all(worker.index is None for worker in self._workers)
+
+    def collect(self, timeout: float | None = None) -> Iterator[tuple[int, Any]]:
+        """Waits for messages, and yields each finished item's index and result or exception."""
+        self._hand_out()
+        ready = connection.wait([worker.link for worker in self._workers], timeout)
+        for worker in [worker for worker in self._workers if worker.link in ready]:
+            index, message = worker.index, worker.receive()
+            assert index is not None
+            if not message.is_result:
+                worker.send(self._answer(index, message.content))
+                continue
+            worker.index = None
+            if worker.needs_replacing():
+                self._retire(worker)
+            yield index, message.content
+
+    def close(self) -> None:
+        for worker in list(self._workers):
+            self._retire(worker)
+
+    def _hand_out(self) -> None:
+        while self._free_cores and self._waiting:
+            self._workers.append(
+                _Worker(self._free_cores.pop(0), self._threads, self._pickled_work)
+            )
+        for worker in [worker for worker in self._workers if worker.index is None]:
+            if self._waiting:
+                index = self._waiting.popleft()
+                worker.give(index, self._items[index])
+            else:
+                self._retire(worker)
+
+    def _retire(self, worker: _Worker) -> None:
+        self._workers.remove(worker)
+        self._free_cores.append(worker.cores)
+        worker.end()
 
 
 def can_send(work: Work) -> bool:
@@ -95,46 +176,15 @@ def map_in_workers(
     work: Work,
     items: Sequence[Any],
     workers: int,
-    answer: Callable[[int, Any], Any] = lambda index, message: None,
+    answer: Answer = lambda index, message: None,
 ) -> Generator[tuple[int, Any]]:
-    """Each item's index with its result or its exception, as they finish.
+    """Yields each item's index with its result or its exception, as they finish.
 
-    `answer` runs in this process, for each message that the work on an item sends. A worker that
-    dies fails only its item. Close the iterator to end the workers early.
+    A worker that dies fails only its own item. Close the iterator to end the workers early.
     """
-    waiting, pickled = deque(range(len(items))), cloudpickle.dumps(work)
-    threads = max(process.usable_cores() // workers, 1)
-    pool: list[_Worker] = []
-    try:
-        pool += (_Worker(cores, threads) for cores in _core_shares(min(workers, len(items))))
-        while pool:
-            for worker in pool:
-                if worker.index < 0 and waiting:
-                    worker.index = waiting.popleft()
-                    worker.send((None if worker.has_work else pickled, items[worker.index]))
-                    worker.has_work = True
-            for idle in [worker for worker in pool if worker.index < 0]:
-                pool.remove(idle)
-                idle.end()
-            ready = connection.wait([worker.link for worker in pool]) if pool else []
-            for worker in [worker for worker in pool if worker.link in ready]:
-                try:
-                    finished, content = cloudpickle.loads(worker.link.recv_bytes())
-                    spent = finished and worker.is_bloated()
-                except (EOFError, OSError):
-                    finished, content, spent = True, _death(worker.process.wait()), True
-                if not finished:
-                    worker.send(answer(worker.index, content))
-                    continue
-                index, worker.index = worker.index, -1
-                if spent:
-                    pool.remove(worker)
-                    worker.end()
-                    pool += [_Worker(worker.cores, threads)] if waiting else []
-                yield index, content
-    finally:
-        for worker in pool:
-            worker.end()
+    with contextlib.closing(WorkerPool(work, items, workers, answer)) as pool:
+        while not pool.is_finished:
+            yield from pool.collect()
 
 
 def _death(status: int) -> HarjaxError:
@@ -164,9 +214,9 @@ def _serve() -> None:
         except (EOFError, OSError):
             os._exit(1)
 
-    def send(finished: bool, content: Any) -> None:
+    def send(is_result: bool, content: Any) -> None:
         try:
-            link.send_bytes(cloudpickle.dumps((finished, content)))
+            link.send_bytes(cloudpickle.dumps((is_result, content)))
         except ConnectionError:
             os._exit(1)
 

@@ -12,6 +12,7 @@ import pytest
 from harjax import HarjaxError, process, workers
 
 
+@pytest.mark.slow
 def test_work_is_answered_and_a_death_or_an_error_fails_only_its_item():
     def work(item, ask):
         if item == "die":

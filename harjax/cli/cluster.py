@@ -54,7 +54,6 @@ def joined(arguments: Arguments) -> Iterator[None]:
 
     workers.end_with_parent(_LOST)
     try:
-        # No cache of programs: where only one process has an entry, the others can hang.
         distributed.join(
             values.coordinator, values.processes, values.process_id, values.devices, values.local_id
         )

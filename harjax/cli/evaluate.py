@@ -24,9 +24,11 @@ def define(values: flags.FlagValues) -> None:
 
 def run(arguments: Arguments) -> None:
     from harjax.evaluation.scoring import evaluate
+    from harjax.inference.model import load_model
     from harjax.reports import text
 
-    values = arguments.flags
+    values, model = arguments.flags, load_model(arguments.paths[0])
     reading = shared_flags.reading_keywords(values)
-    scores = evaluate(arguments.paths[0], values.dataset, subjects=values.subjects, **reading)
-    print(json.dumps(scores) if values.json else text.describe_test(scores))
+    scores = evaluate(model, values.dataset, subjects=values.subjects, **reading)
+    metric = model.members[0].config.metric
+    print(json.dumps(scores) if values.json else text.describe_test(scores, metric))

@@ -8,7 +8,8 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import Any, NoReturn
+from types import ModuleType
+from typing import Any, NoReturn, TextIO
 
 from absl import flags
 
@@ -93,6 +94,29 @@ def _prepare_for_models(files: Sequence[str]) -> None:
         user_code.load(file)
 
 
+def _print_help(command: ModuleType, values: flags.FlagValues) -> None:
+    print(command.__doc__)
+    for name in values:
+        flag = values[name]
+        text = f"{flag.help} (default: {flag.default})" if flag.default else flag.help
+        print(flags.text_wrap(text, 100, " " * 20, f"  --{name} ".ljust(20)))
+
+
+def _parse(line: list[str], command: ModuleType, values: flags.FlagValues) -> Arguments:
+    name = line[0]
+    words, fields = _take_fields(line[1:])
+    try:
+        paths = values([name, *words])[1:]
+    except flags.UnrecognizedFlagError as error:
+        raise _unknown_flag(error.flagname, name, values) from None
+    except flags.Error as error:
+        raise HarjaxError(f"{error}. See `harjax {name} --help`.") from None
+    fewest, most = command.PATHS
+    if not fewest <= len(paths) <= most or (fields and name not in _TAKE_FIELDS):
+        raise HarjaxError(f"Wrong arguments. {str(command.__doc__).splitlines()[0]}")
+    return Arguments(values, paths, fields, line)
+
+
 def _dispatch(line: list[str]) -> None:
     if not line or line[0] in ("-h", "--help", "help"):
         print(_usage())
@@ -102,32 +126,65 @@ def _dispatch(line: list[str]) -> None:
         return
     if line[0] not in COMMANDS:
         raise unknown_name("command", line[0], COMMANDS)
-    command = importlib.import_module(f"harjax.cli.{line[0]}")
-    values = flags.FlagValues()
+    name, values = line[0], flags.FlagValues()
+    command = importlib.import_module(f"harjax.cli.{name}")
     command.define(values)
-    if line[0] in _OPEN_MODELS:
+    if name in _OPEN_MODELS:
         text = "The FILE.py that defines the run's own config or steps."
         flags.DEFINE_multi_string("config", [], text, values)
     if {"-h", "--help", "--helpfull"} & set(line):
-        print(f"{command.__doc__}")
-        for name in values:
-            default = values[name].default
-            text = f"{values[name].help}{f' (default: {default})' if default else ''}"
-            print(flags.text_wrap(text, 100, " " * 20, f"  --{name} ".ljust(20)))
+        _print_help(command, values)
         return
-    words, fields = _take_fields(line[1:])
-    try:
-        paths = values([line[0], *words])[1:]
-    except flags.UnrecognizedFlagError as error:
-        raise _unknown_flag(error.flagname, line[0], values) from None
-    except flags.Error as error:
-        raise HarjaxError(f"{error}. See `harjax {line[0]} --help`.") from None
-    fewest, most = command.PATHS
-    if not fewest <= len(paths) <= most or (fields and line[0] not in _TAKE_FIELDS):
-        raise HarjaxError(f"Wrong arguments. {str(command.__doc__).splitlines()[0]}")
-    if line[0] in _OPEN_MODELS:
+    arguments = _parse(line, command, values)
+    if name in _OPEN_MODELS:
         _prepare_for_models(values.config)
-    command.run(Arguments(values, paths, fields, line))
+    command.run(arguments)
+
+
+class _ClosableOutput:
+    """Standard output or error that drops its text once the reader has gone, as `head` does.
+
+    The command then finishes its work and writes its files.
+    """
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        try:
+            self._stream.write(text)
+        except BrokenPipeError:
+            _discard_output(self._stream)
+        return len(text)
+
+    def flush(self) -> None:
+        try:
+            self._stream.flush()
+        except BrokenPipeError:
+            _discard_output(self._stream)
+
+
+def _discard_output(stream: TextIO) -> None:
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
+
+
+@contextlib.contextmanager
+def _surviving_closed_pipes(ends_with_reader: bool) -> Iterator[None]:
+    """With `ends_with_reader`, a closed standard output ends the command, and is no error."""
+    output: Any = sys.stdout if ends_with_reader else _ClosableOutput(sys.stdout)
+    errors: Any = _ClosableOutput(sys.stderr)
+    with contextlib.redirect_stdout(output), contextlib.redirect_stderr(errors):
+        try:
+            yield
+            sys.stdout.flush()
+        except BrokenPipeError:
+            if not ends_with_reader:
+                raise
+            _discard_output(sys.stdout)
 
 
 @contextlib.contextmanager
@@ -155,16 +212,13 @@ def main(line: Sequence[str] | None = None) -> NoReturn:
             stream.reconfigure(errors="backslashreplace")
     line = list(sys.argv[1:] if line is None else line)
     try:
-        with _warnings_as_plain_lines():
+        with _surviving_closed_pipes(line[:1] == ["stream"]), _warnings_as_plain_lines():
             _dispatch(line)
-        sys.stdout.flush()
     except HarjaxError as error:
         _fail(f"harjax: {error}", 2)
     except KeyboardInterrupt:
         resumes = " The same command resumes it." if line[0] in ("train", "sweep") else ""
         _fail(f"\nharjax: interrupted.{resumes}", 130)
-    except BrokenPipeError:  # The reader has gone, as `head` does.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except MemoryError:
         _fail(f"harjax: {_OUT_OF_MEMORY}", 2)
     except RuntimeError as error:  # XLA's own way to say so.
@@ -177,5 +231,5 @@ def main(line: Sequence[str] | None = None) -> NoReturn:
 
 
 def _fail(message: str, status: int) -> NoReturn:
-    print(message, file=sys.stderr)
+    print(message, file=_ClosableOutput(sys.stderr), flush=True)
     sys.exit(status)

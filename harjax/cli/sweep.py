@@ -1,21 +1,21 @@
 """usage: harjax sweep --study=NAME | --config=NAME --grid=FIELD=V1,V2 ...
 
-Trains every setting for every seed and fold, and ranks the settings by validation accuracy.
-The same command resumes an unfinished sweep. Write a list within one value with colons, as in
---grid=maps=32:64,96:192.
+Trains every setting for every seed and fold, and ranks the settings on each data set by their
+validation accuracy, or by --config.metric. The same command resumes an unfinished sweep. Write a
+list within one value with colons, as in --grid=maps=32:64,96:192.
 """
 
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from absl import flags
 
+from harjax import notes
 from harjax.cli import cluster, shared_flags
 from harjax.cli.main import Arguments
 from harjax.errors import HarjaxError
 
 if TYPE_CHECKING:
-    from harjax.sweeps.study import Study
+    from harjax.sweeps.plan import Plan
 
 PATHS = (0, 0)
 
@@ -49,18 +49,14 @@ def _grid(entries: list[str]) -> dict[str, list[str]]:
     return grid
 
 
-def _list_trials(study: "Study", budget: str) -> None:
-    from harjax.sweeps.running import LastDataset, Sweep
-    from harjax.sweeps.study import BUDGETS
+def _list_trials(plan: "Plan") -> None:
     from harjax.sweeps.summary import label_of
-    from harjax.training.hooks import Hooks
-    from harjax.training.task import open_for
 
-    trials = Sweep(study, BUDGETS[budget], Path(), LastDataset(open_for), Hooks()).planned()
+    trials = plan.all_trials()
     for trial in trials:
         print(f"{trial.name}  {label_of(trial.setting)}")
-    later = " Each stage also takes the best values before it." if study.greedy else ""
-    shared_flags.say(f"{len(trials)} trials.{later}")
+    later = " Each stage also takes the best values before it." if plan.study.greedy else ""
+    notes.report([*plan.warnings(trials), f"{len(trials)} trials.{later}"])
 
 
 def run(arguments: Arguments) -> None:
@@ -71,15 +67,15 @@ def run(arguments: Arguments) -> None:
     with cluster.joined(arguments):
         import jax
 
+        from harjax.sweeps.plan import Plan
         from harjax.sweeps.sweep import make_study, sweep
-        from harjax.training.run_folder import safe_name, short_hash
 
         study = make_study(values.config, values.study, grid, values.seeds, values.greedy, fields)
+        plan = Plan(study, values.budget)
         if values.dry_run:
-            _list_trials(study, values.budget)
+            _list_trials(plan)
             return
-        name = safe_name(f"{study.name}-{short_hash(repr((study, values.budget)))}")
-        out = values.out or Path("runs", name)
+        out = values.out or plan.default_folder()
         result = sweep(study=study, budget=values.budget, out=out, **shared_flags.machine(values))
         if jax.process_index() == 0:
-            print(f"{result}\nSee results.csv and report.html in {out}")
+            print(f"{result}\nSee results.csv, report.html, table.md and table.tex in {out}")

@@ -69,10 +69,3 @@ def changed_defaults(stored: Config, today: Config) -> str:
         f"The defaults have moved on since this folder was made. It keeps {changes}. "
         "For today's, give a new --out."
     )
-
-
-def as_first_released(config: Config, given: Collection[str] = ()) -> Config:
-    return as_released(config, given, 1)
-
-
-moved_on = changed_defaults

@@ -1,19 +1,19 @@
-"""Scores a model, and says whom the score is about."""
+"""Scores a model, and checks the scored windows for leakage from its training."""
 
 import os
-import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from harjax import notes
+from harjax.configs.base import Config
 from harjax.data.reconcile import with_axes
 from harjax.data.windows import Windows
 from harjax.datasets.loading import dataset_path
-from harjax.datasets.options import as_pairs
+from harjax.datasets.options import as_pairs, by_name
 from harjax.datasets.public import SOURCES
-from harjax.errors import HarjaxError
-from harjax.evaluation.windows import Tested, known_or_inferred, other_data, own_test
+from harjax.evaluation.windows import ScoredWindows, other_data, own_test, training_record
 from harjax.inference.familiarity import summarise, unfamiliar
 from harjax.inference.model import Model, load_model
 from harjax.metrics.scores import Scores
@@ -26,11 +26,6 @@ if TYPE_CHECKING:
 Data = str | os.PathLike[str] | Windows
 
 
-def say(notes: Iterable[str]) -> None:
-    for note in notes:
-        print(note, file=sys.stderr, flush=True)
-
-
 def _name_of(data: Data) -> str:
     """As a run's config would hold it."""
     if isinstance(data, Windows):
@@ -40,29 +35,35 @@ def _name_of(data: Data) -> str:
     return os.path.abspath(dataset_path(name)) if exists else name
 
 
-def _by_name(pairs: Iterable[str]) -> dict[str, str]:
-    return dict(pair.partition("=")[::2] for pair in pairs)
-
-
-def _tested(
-    model: Model, data: Data | None, subjects: Sequence[str], flags: dict[str, str], turned: bool
-) -> tuple[str, Tested]:
+def _select_windows(
+    model: Model, data: Data | None, subjects: Sequence[str], flags: dict[str, str], has_axes: bool
+) -> tuple[str, ScoredWindows]:
     """The data's name and its windows. The run's own data is read with the flags that it had."""
     config = model.members[0].config
-    own, unnamed = config.test_dataset or config.dataset, data in (None, "")
-    name = own if data is None or unnamed else _name_of(data)
-    is_own_test = not subjects and (unnamed or (name == config.dataset == own and name in SOURCES))
-    if unnamed or name == config.dataset != "arrays":
-        stored = _by_name(config.reading)
-        if turned and not is_own_test:  # Axes that are given now replace those of then.
-            stored.pop("axes", None)
-        flags = stored | flags
+    own_name = config.test_dataset or config.dataset
+    is_named = data not in (None, "")
+    name = _name_of(data) if data is not None and is_named else own_name
+    is_training_data = name == config.dataset != "arrays"
+    names_own_public_set = is_training_data and name == own_name and name in SOURCES
+    is_own_test = not subjects and (not is_named or names_own_public_set)
+    if is_training_data or not is_named:
+        flags = _stored_flags(config, keep_axes=is_own_test or not has_axes) | flags
     config = config.replace(reading=tuple(f"{key}={value}" for key, value in flags.items()))
     if is_own_test:
         return name, own_test(model, config)
-    if unnamed and name == "arrays":
-        raise HarjaxError("This model was trained on arrays in Python. Give --dataset.")
     return name, other_data(model, config, data if isinstance(data, Windows) else name, subjects)
+
+
+def _stored_flags(config: Config, keep_axes: bool) -> dict[str, str]:
+    flags = by_name(config.reading)
+    if not keep_axes:
+        flags.pop("axes", None)
+    return flags
+
+
+def _subject_names(subjects: Sequence[str | int] | str) -> tuple[str, ...]:
+    names = subjects.split(",") if isinstance(subjects, str) else map(str, subjects)
+    return tuple(filter(None, map(str.strip, names)))
 
 
 def evaluate(
@@ -74,30 +75,50 @@ def evaluate(
     verbose: bool = True,
     **reading: Any,
 ) -> Scores:
-    """Scores a run, its folder or a model, with the fields of `test` in `metrics.json`.
+    """Scores a model on its own test subjects, or on other data.
 
-    It is scored on its own test subjects, a named `dataset`'s test subjects, or every window of a
-    path or of `Windows`; or on the given `subjects`. `reading` has the reading flags. What was
-    done to the data is printed if `verbose`. If the model has seen any of the subjects, `seen`
-    says whom and how many windows, and `unseen` has the others' scores, or None.
+    Other data is brought to the model's rate, window and classes. Windows and subjects that the
+    model has learned from are recognised, and reported as leakage.
+
+    Args:
+        model: A run, its folder, or a model.
+        dataset: A public data set's name, whose test subjects are scored; or a path or `Windows`,
+            of which every window is scored. By default, the run's own test subjects.
+        subjects: Scores only these subjects, as a list or as in "8,9".
+        module: The Flax module, if the model was trained with your own.
+        verbose: Whether to print what was done to the data. Warnings are raised either way.
+        **reading: Reading flags for `dataset`, such as `units="acc=g"`.
+
+    Returns:
+        The scores, as in `test` of `metrics.json`; `harjax.metrics.score` lists them. If there is
+        leakage, `seen` names the subjects and counts their windows, and `unseen` has the scores of
+        the other subjects, or None if there are none.
+
+    Raises:
+        HarjaxError: If the data lacks the model's sensors, or the run has no test subjects and no
+            `dataset` is given.
+
+    Example:
+        >>> run = harjax.train("compact", "watch", step=1024, epochs=1, verbose=False)
+        >>> scores = harjax.evaluate(run, subjects=[8, 9], verbose=False)
+        >>> list(scores["per_subject"]), "seen" in scores
+        (['8', '9'], False)
     """
     model = load_model(model, module)
-    chosen = subjects.split(",") if isinstance(subjects, str) else map(str, subjects)
-    wanted = tuple(filter(None, map(str.strip, chosen)))
-    flags = _by_name(as_pairs(reading))
+    flags = by_name(as_pairs(reading))
     axes = flags.pop("axes").split(",") if "axes" in flags else []
-    name, tested = _tested(model, dataset, wanted, flags, bool(axes))
-    exposure, doubts = known_or_inferred(model, name)
-    windows = with_axes(tested.windows, axes)
-    # The model may have trained on these windows as they were, or as they are once turned.
-    forms = (windows, tested.windows) if axes else (windows,)
-    seen = max(
-        (exposure.seen_in(form, name, tested.excused) for form in forms),
+    name, scored = _select_windows(model, dataset, _subject_names(subjects), flags, bool(axes))
+    record, about_record = training_record(model, name)
+    windows = with_axes(scored.windows, axes)
+    # The model may have trained on these windows with their axes as given, or as rearranged.
+    forms = (windows, scored.windows) if axes else (windows,)
+    leakage = max(
+        (record.seen_in(form, name, scored.on_both_sides) for form in forms),
         key=lambda found: found.trained.sum(),
     )
     predicted = np.argmax(probabilities_of(model, windows), axis=1)
-    if verbose:
-        turned = [f"The axes {', '.join(axes)} serve as x, y and z."] if axes else []
-        far = unfamiliar(summarise(windows.x), model.typical, model.channels, model.any_orientation)
-        say([*tested.notes, *turned, *(f"Warning: {text}" for text in far), *doubts, *seen.notes()])
-    return scores_about(windows, predicted, seen)
+    about_axes = [f"The axes {', '.join(axes)} serve as x, y and z."] if axes else []
+    far = unfamiliar(summarise(windows.x), model.typical, model.channels, model.any_orientation)
+    about_data = [*scored.notes, *about_axes, *map(notes.warning, far)]
+    notes.report([*about_data, *about_record, *leakage.notes()], verbose)
+    return scores_about(windows, predicted, leakage)

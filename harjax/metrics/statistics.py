@@ -10,28 +10,38 @@ from harjax.data.names import in_natural_order
 from harjax.errors import HarjaxError
 from harjax.metrics.scores import Scores
 
+_CONFIDENCE = 0.95
+# Differences that vary by less than this are equal but for rounding, and have no t statistic.
+_ROUNDING = 1e-12
+
 
 def spread(values: Sequence[float], lowest: float = 0.0) -> dict[str, Any]:
-    """The mean; and from two values up, the standard deviation and Student's 95% interval.
+    """The mean of some scores, with their standard deviation and Student's 95% interval.
 
-    The values are shares, so the interval is cut off at `lowest` and at 1.
+    One value has neither. Scores are shares, so the interval is cut off at `lowest` and at 1.
     """
     mean = float(np.mean(values))
     if len(values) < 2:
         return {"mean": mean, "sd": None, "interval": None, "count": len(values)}
     sd = float(np.std(values, ddof=1))
-    half = float(scipy.stats.t.ppf(0.975, len(values) - 1) * sd / np.sqrt(len(values)))
-    interval = [max(mean - half, lowest), min(mean + half, 1.0)]
+    quantile = scipy.stats.t.ppf((1 + _CONFIDENCE) / 2, len(values) - 1)
+    half_width = float(quantile * sd / np.sqrt(len(values)))
+    interval = [max(mean - half_width, lowest), min(mean + half_width, 1.0)]
     return {"mean": mean, "sd": sd, "interval": interval, "count": len(values)}
 
 
-def accuracy_by_subject(runs: Iterable[Scores]) -> dict[str, float]:
-    """Each subject's accuracy, averaged over the runs (seeds or folds) that scored them."""
-    found: dict[str, list[float]] = {}
+def metric_by_subject(runs: Iterable[Scores], metric: str = "accuracy") -> dict[str, float]:
+    """Each subject's `metric`, averaged over the runs (seeds or folds) that scored them."""
+    values: dict[str, list[float]] = {}
     for scores in runs:
         for subject, own in scores["per_subject"].items():
-            found.setdefault(subject, []).append(own["accuracy"])
-    return {subject: float(np.mean(found[subject])) for subject in in_natural_order(found)}
+            if metric not in own:
+                raise HarjaxError(
+                    f"These scores were stored with no {metric} for each subject. Score the run "
+                    "again with `harjax.evaluate`, or choose another metric."
+                )
+            values.setdefault(subject, []).append(own[metric])
+    return {subject: float(np.mean(values[subject])) for subject in in_natural_order(values)}
 
 
 def describe_spread(summary: Mapping[str, Any]) -> str:
@@ -42,7 +52,10 @@ def describe_spread(summary: Mapping[str, Any]) -> str:
 
 
 def compare(first: Mapping[str, float], second: Mapping[str, float]) -> dict[str, Any]:
-    """Second less first, subject by subject, with a paired t-test and Wilcoxon's."""
+    """Tests second minus first over the subjects that both have, by Student's t and by Wilcoxon.
+
+    A p-value is None where its test is not defined, as when every difference is 0.
+    """
     subjects = [subject for subject in first if subject in second]
     if len(subjects) < 2:
         raise HarjaxError(
@@ -50,12 +63,14 @@ def compare(first: Mapping[str, float], second: Mapping[str, float]) -> dict[str
             "more. Train both on the same data and split."
         )
     differences = np.array([second[subject] - first[subject] for subject in subjects])
-    varies = np.ptp(differences) > 1e-12
+    t_test_p = wilcoxon_p = None
+    if np.ptp(differences) > _ROUNDING:
+        t_test_p = float(scipy.stats.ttest_1samp(differences, 0).pvalue)
+    if differences.any():
+        wilcoxon_p = float(scipy.stats.wilcoxon(differences).pvalue)
     return {
         "subjects": {subject: [first[subject], second[subject]] for subject in subjects},
         "difference": spread(differences.tolist(), lowest=-1.0),
-        "t_test_p": float(scipy.stats.ttest_1samp(differences, 0).pvalue) if varies else None,
-        "wilcoxon_p": float(scipy.stats.wilcoxon(differences).pvalue)
-        if differences.any()
-        else None,
+        "t_test_p": t_test_p,
+        "wilcoxon_p": wilcoxon_p,
     }

@@ -3,7 +3,6 @@
 import base64
 import contextlib
 import io
-import sys
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +13,7 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from harjax import notes
 from harjax.reports.fonts import give_fonts
 from harjax.storage import write_text
 
@@ -36,11 +36,11 @@ class _AnyScriptFigure(Figure):
         lacking = give_fonts(self.findobj(Text))
         # A browser sets an SVG's text in its own fonts.
         if lacking and not str(options.get("format", fname)).lower().endswith("svg"):
-            print(
-                f"Warning: no font on this machine has {lacking[:20]}, so the plot shows boxes. "
-                "Install one, as the 'fonts' extra does for most scripts, or save it as .svg.",
-                file=sys.stderr,
+            text = (
+                f"no font on this machine has {lacking[:20]}, so the plot shows boxes. Install "
+                "one, as the 'fonts' extra does for most scripts, or save it as .svg."
             )
+            notes.warn([notes.warning(text)])
         super().savefig(fname, **options)
 
 

@@ -1,4 +1,4 @@
-"""A study: which settings to try, and the trials that they come to."""
+"""A study says which settings to try. This module expands it into trials."""
 
 import dataclasses
 import itertools
@@ -9,18 +9,43 @@ from harjax.configs import OTHER_RECIPES, ConfigLike, get_config
 from harjax.configs.base import BEFORE_THE_FIELD, Config
 from harjax.data.splits import MIXING
 from harjax.errors import HarjaxError
+from harjax.notes import Note, warning
 from harjax.training.run_folder import safe_name, short_hash
 
 Setting = dict[str, Any]
+CountSubjects = Callable[[Config], int]
+# Scores are comparable only between trials that agree in these fields.
+DATA_FIELDS = ("dataset", "test_dataset")
 
 
 @dataclasses.dataclass(frozen=True)
 class Study:
-    """Each of `variants` is crossed with the `grid`, on top of `fields`. "config" may be varied.
+    """A named sweep, for `harjax.sweep(study=...)` or for a file's `get_study()`.
 
-    With `greedy`, the grid's fields are tuned one at a time in order, each at the best values so
-    far by validation accuracy. `metric` is the score that the plots show. `paper_only` names those
-    of `fields` that belong to the paper's training, which the `tuned` recipe leaves out.
+    Args:
+        name: Names the report and the default folder.
+        title: One line on what the study is about.
+        config: The config that every trial starts from.
+        grid: The values to try for each config field. The field "config" varies the config itself.
+        variants: Sets of fields that change together. Each is crossed with the whole grid.
+        fields: Fields that every trial sets.
+        seeds: Each setting is trained once for each of these.
+        greedy: Tunes the grid's fields one at a time, in order, each at the best values so far.
+        metric: The metric that the plots show, if it is not the config's own. Settings are always
+            ranked by the config's, so put `metric` in `fields` to change the ranking.
+        paper_only: Those of `fields` that belong to a paper's own training. The `tuned` recipe
+            leaves them out.
+        fields_for: Gives further fields for each setting, from its config and a function that
+            counts a config's subjects. Fields that the study or the user sets win over these.
+        notes: Sentences to show with the results.
+
+    Example:
+        >>> study = harjax.Study(
+        ...     "dropout", "Does dropout help?", "compact", grid={"dropout": [0, 0.3]},
+        ...     fields={"dataset": "watch", "step": 1024, "epochs": 1},
+        ... )
+        >>> harjax.sweep(study=study, verbose=False).table.dropout.tolist()
+        [0.0, 0.3]
     """
 
     name: str
@@ -32,8 +57,12 @@ class Study:
     seeds: Sequence[int] = (0,)
     greedy: bool = False
     metric: str = "accuracy"
-    # Left out of the repr, which names the default folder.
+    # These are left out of the repr, which names the default folder.
     paper_only: Sequence[str] = dataclasses.field(default=(), repr=False)
+    fields_for: Callable[[Config, CountSubjects], Setting] | None = dataclasses.field(
+        default=None, repr=False
+    )
+    notes: Sequence[str] = dataclasses.field(default=(), repr=False)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,10 +98,10 @@ class Trial:
         config = self.config
         title = safe_name(f"{config.name}-seed{config.seed}-fold{config.fold}")
         # Defaults are left out, so that a field added in a later release renames no trial.
-        usual = {
-            field.name: field.default for field in dataclasses.fields(config)
-        } | BEFORE_THE_FIELD
-        return f"{title}-{short_hash({k: v for k, v in vars(config).items() if v != usual[k]})}"
+        defaults = {field.name: field.default for field in dataclasses.fields(config)}
+        defaults |= BEFORE_THE_FIELD
+        changed = {name: value for name, value in vars(config).items() if value != defaults[name]}
+        return f"{title}-{short_hash(changed)}"
 
 
 def _spaced(values: Sequence[Any], most: int | None) -> list[Any]:
@@ -93,6 +122,16 @@ def settings(study: Study, budget: Budget, fields: Sequence[str]) -> list[Settin
     return _spaced(crossed, budget.settings)
 
 
+def _has_field(config: Config, field: str) -> bool:
+    return config.name in OTHER_RECIPES if field == "recipe" else hasattr(config, field)
+
+
+def _known_fields(study: Study, chosen: Sequence[Setting]) -> set[str]:
+    """The fields that at least one of the settings' configs has."""
+    configs = [get_config(setting.get("config", study.config)) for setting in chosen]
+    return {field for config in configs for field in vars(config) if _has_field(config, field)}
+
+
 def _configured(study: Study, setting: Setting, known: Collection[str]) -> tuple[Config, Setting]:
     """The setting's config, and the fields that were set in it."""
     changes = {**study.fields, **setting}
@@ -100,58 +139,80 @@ def _configured(study: Study, setting: Setting, known: Collection[str]) -> tuple
     if changes.get("recipe") == "tuned":
         changes = {k: v for k, v in changes.items() if k in setting or k not in study.paper_only}
     # A field that no config has stays in, to be refused with its nearest match.
-    changes = {k: v for k, v in changes.items() if _has(config, k) or k not in known}
+    changes = {k: v for k, v in changes.items() if _has_field(config, k) or k not in known}
     return get_config(config, **changes), changes
 
 
-def _has(config: Config, field: str) -> bool:
-    return config.name in OTHER_RECIPES if field == "recipe" else hasattr(config, field)
+def _as_parsed(setting: Setting, config: Config) -> Setting:
+    """The setting with the values that its config holds, such as 0.1 for "0.1"."""
+    parsed = {k: getattr(config, k, v) for k, v in setting.items() if k not in ("seed", "fold")}
+    if "config" in setting:
+        parsed["config"] = config.name
+    return parsed
+
+
+def _within_budget(config: Config, budget: Budget) -> Config:
+    limits = {}
+    for field in ("epochs", "members"):
+        if most := getattr(budget, field):
+            limits[field] = min(getattr(config, field) or most, most)
+    return config.replace(train_fraction=config.train_fraction * budget.data, **limits)
+
+
+def _folds(config: Config, count_subjects: CountSubjects) -> Sequence[int]:
+    if config.protocol == "loso":
+        return range(count_subjects(config))
+    if config.protocol in ("subject_kfold", "validation_kfold", MIXING):
+        return range(config.folds)
+    return [0]
 
 
 def trials(
     study: Study,
     budget: Budget,
     chosen: Sequence[Setting],
-    count_subjects: Callable[[Config], int],
-    finish: Callable[[Config, Setting], Config] = lambda config, changes: config,
+    count_subjects: CountSubjects,
+    adjust: Callable[[Config, Setting], Config] = lambda config, changes: config,
 ) -> list[Trial]:
-    """One for each setting, seed and fold. A field applies to the configs that have it.
+    """A trial for each setting, seed and fold. A field applies to the configs that have it.
 
-    `finish` has the last word on each setting's config, given the fields that were set.
+    `adjust` may change each setting's config, given the fields that were set in it.
     """
-    found: dict[str, Trial] = {}
-    configs = [get_config(setting.get("config", study.config)) for setting in chosen]
-    known = {field for config in configs for field in vars(config) if _has(config, field)}
+    by_name: dict[str, Trial] = {}
+    known = _known_fields(study, chosen)
     for setting in chosen:
         config, changes = _configured(study, setting, known)
-        config = finish(config, changes)
-        shown = {k: getattr(config, k, v) for k, v in setting.items() if k not in ("seed", "fold")}
-        shown |= {"config": config.name} if "config" in setting else {}
-        limits = {
-            name: min(getattr(config, name) or most, most)
-            for name in ("epochs", "members")
-            if (most := getattr(budget, name))
-        }
-        config = config.replace(train_fraction=config.train_fraction * budget.data, **limits)
+        if study.fields_for:
+            further = study.fields_for(config, count_subjects)
+            changes = {**further, **changes}
+            config = config.replace(**{field: changes[field] for field in further})
+        config = adjust(config, changes)
+        parsed = _as_parsed(setting, config)
+        config = _within_budget(config, budget)
         seeds = [config.seed] if "seed" in changes else study.seeds[: budget.seeds]
-        folds = (
-            [config.fold] if "fold" in changes else _folds(config, count_subjects)[: budget.folds]
-        )
-        for seed, fold in itertools.product(seeds, folds):
-            trial = Trial(config.replace(seed=seed, fold=fold), shown)
-            found.setdefault(trial.name, trial)
-    if not found:
+        folds = [config.fold] if "fold" in changes else _folds(config, count_subjects)
+        for seed, fold in itertools.product(seeds, folds[: budget.folds]):
+            trial = Trial(config.replace(seed=seed, fold=fold), parsed)
+            by_name.setdefault(trial.name, trial)
+    if not by_name:
         raise HarjaxError(
             "The sweep has no trial. Give each --grid a value, and --seeds one or more."
         )
-    return list(found.values())
+    return list(by_name.values())
 
 
-def _folds(config: Config, count_subjects: Callable[[Config], int]) -> Sequence[int]:
-    if config.protocol == "loso":
-        return range(count_subjects(config))
-    return (
-        range(config.folds)
-        if config.protocol in ("subject_kfold", "validation_kfold", MIXING)
-        else [0]
-    )
+def unused_field_warnings(planned: Sequence[Trial], fields: Collection[str]) -> list[Note]:
+    """A warning for each of `fields` in which some trials differ to no effect."""
+    warnings = []
+    for field in fields:
+        # Trials that are equal in all else, and the values that they have for this field.
+        values: dict[tuple[str, str], set[str]] = {}
+        for config in (trial.config for trial in planned):
+            if reason := config.unused_fields().get(field):
+                others = repr({**vars(config), field: None})
+                values.setdefault((reason, others), set()).add(repr(getattr(config, field)))
+        for (reason, _), distinct in values.items():
+            if len(distinct) > 1:
+                text = f"{field} has no effect where {reason}, so trials that differ only in it"
+                warnings.append(warning(f"{text} are equal. Drop it from the grid."))
+    return list(dict.fromkeys(warnings))

@@ -1,28 +1,29 @@
-"""Trials grouped by setting, and ranked. Test scores are shown and never ranked on."""
+"""Groups trials by setting, and ranks the settings within each data set.
+
+The ranking uses validation scores alone. Test scores are only shown.
+"""
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from harjax.metrics.statistics import accuracy_by_subject, describe_spread, spread
+from harjax import compat, notes
+from harjax.configs.base import Config
+from harjax.metrics.scores import Scores, metric_in, metric_title
+from harjax.metrics.statistics import describe_spread, metric_by_subject, spread
 from harjax.sweeps.study import Setting, Trial
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Outcome:
+    """A trial with its `metrics.json`, or with the error that it failed on."""
+
     trial: Trial
     metrics: dict[str, Any] | None
     error: str = ""
-
-
-def shown(value: Any) -> str:
-    return ":".join(map(str, value)) if isinstance(value, tuple) else str(value)
-
-
-def label_of(setting: Setting) -> str:
-    return ", ".join(f"{key}={shown(value)}" for key, value in setting.items()) or "as configured"
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -30,26 +31,77 @@ class Group:
     """The finished runs of one setting, over its seeds and folds."""
 
     setting: Setting
+    config: Config
     runs: list[dict[str, Any]]
 
-    def values(self, part: str, metric: str = "accuracy") -> list[float]:
-        return [run[part][metric] for run in self.runs if run[part]]
+    def scores(self, part: str) -> list[Scores]:
+        """`part` is "validation" or "test"."""
+        return [run[part] for run in self.runs if run[part]]
 
-    def by_subject(self) -> dict[str, float]:
-        return accuracy_by_subject(run["test"] for run in self.runs if run["test"])
+    def values(self, part: str, metric: str) -> list[float]:
+        return [metric_in(metric, scores) for scores in self.scores(part)]
+
+    def mean(self, part: str, metric: str) -> float:
+        """With no scores, it is below that of any other group."""
+        values = self.values(part, metric)
+        return float(np.mean(values)) if values else -np.inf
+
+    def by_subject(self, part: str, metric: str) -> dict[str, float]:
+        return metric_by_subject(self.scores(part), metric)
+
+
+class Ranking(NamedTuple):
+    """The settings that were tried on one data set, best first by their validation `metric`."""
+
+    dataset: str
+    metric: str
+    groups: list[Group]
+
+
+def format_value(value: Any) -> str:
+    """As `--grid` takes it."""
+    return ":".join(map(str, value)) if isinstance(value, tuple) else str(value)
+
+
+def label_of(setting: Setting) -> str:
+    pairs = (f"{field}={format_value(value)}" for field, value in setting.items())
+    return ", ".join(pairs) or "as configured"
 
 
 def grouped(outcomes: Sequence[Outcome]) -> list[Group]:
     groups: dict[str, Group] = {}
     for outcome in outcomes:
         if outcome.metrics:
-            setting = outcome.trial.setting
-            groups.setdefault(label_of(setting), Group(setting, [])).runs.append(outcome.metrics)
+            setting, config = outcome.trial.setting, outcome.trial.config
+            group = groups.setdefault(label_of(setting), Group(setting, config, []))
+            group.runs.append(outcome.metrics)
     return list(groups.values())
 
 
-def ranked(outcomes: Sequence[Outcome]) -> list[Group]:
-    return sorted(grouped(outcomes), key=lambda group: -np.mean(group.values("validation")))
+def metric_for(outcomes: Sequence[Outcome]) -> str:
+    """Where trials differ in their `metric` field, the first trial's ranks them all."""
+    return outcomes[0].trial.config.metric
+
+
+def by_dataset(groups: Sequence[Group]) -> dict[str, list[Group]]:
+    """A data set is named by the last part of its path, unless another has the same."""
+    by_paths: dict[tuple[str, ...], list[Group]] = {}
+    for group in groups:
+        paths = tuple(filter(None, (group.config.dataset, group.config.test_dataset)))
+        by_paths.setdefault(paths, []).append(group)
+    names = [" to ".join(Path(path).name for path in paths) for paths in by_paths]
+    if len(set(names)) < len(names):
+        names = [" to ".join(paths) for paths in by_paths]
+    return dict(zip(names, by_paths.values(), strict=True))
+
+
+def rankings(outcomes: Sequence[Outcome]) -> list[Ranking]:
+    """One for each data set. Of settings that tie, the one that comes first in the grid wins."""
+    metric = metric_for(outcomes)
+    return [
+        Ranking(name, metric, sorted(groups, key=lambda group: -group.mean("validation", metric)))
+        for name, groups in by_dataset(grouped(outcomes)).items()
+    ]
 
 
 def _mean_and_sd(values: Sequence[float]) -> str:
@@ -58,40 +110,35 @@ def _mean_and_sd(values: Sequence[float]) -> str:
     return f"{np.mean(values):.2%} ± {np.std(values, ddof=1):.2%}"
 
 
-def ranking_table(outcomes: Sequence[Outcome]) -> tuple[list[str], list[list[str]]]:
-    header = [
-        "setting",
-        "rank",
-        "runs",
-        "validation",
-        "test",
-        "test F1",
-        "seconds",
-        "test by subject",
-    ]
+def ranking_table(ranking: Ranking) -> tuple[str, list[str], list[list[str]]]:
+    """A heading, a header and rows. Accuracy and macro F1 are shown whatever the metric is."""
+    metric, title = ranking.metric, metric_title(ranking.metric)
+    test_metrics = dict.fromkeys((metric, "accuracy", "macro_f1", "weighted_f1"))
+    columns = [("validation", metric), *(("test", name) for name in test_metrics)]
+    score_titles = [f"{part} {metric_title(name)}" for part, name in columns]
+    header = ["setting", "rank", "runs", *score_titles, "seconds", f"test {title} by subject"]
     rows = []
-    for rank, group in enumerate(ranked(outcomes), 1):
-        subjects = list(group.by_subject().values())
+    for rank, group in enumerate(ranking.groups, 1):
+        by_subject = list(group.by_subject("test", metric).values())
         rows.append(
             [
                 label_of(group.setting),
                 str(rank),
                 str(len(group.runs)),
-                _mean_and_sd(group.values("validation")),
-                _mean_and_sd(group.values("test")),
-                _mean_and_sd(group.values("test", "weighted_f1")),
+                *(_mean_and_sd(group.values(part, name)) for part, name in columns),
                 f"{np.mean([run['train_seconds'] for run in group.runs]):.0f}",
-                describe_spread(spread(subjects)) if subjects else "",
+                describe_spread(spread(by_subject)) if by_subject else "",
             ]
         )
-    return header, rows
+    return f"Ranked by validation {title} on {ranking.dataset}", header, rows
 
 
 def distinct(stages: Sequence[Sequence[Outcome]]) -> list[Outcome]:
-    """A greedy search meets its best trial again in the next stage. The later setting names it."""
+    """Each trial once. A greedy search meets its best trial again, under the next stage's label."""
     return list({outcome.trial.name: outcome for stage in stages for outcome in stage}.values())
 
 
 def notes_of(outcomes: Sequence[Outcome]) -> list[str]:
-    notes = (note for o in outcomes if o.metrics for note in o.metrics["notes"])
-    return list(dict.fromkeys(note for note in notes if note.startswith(("Warning", "Refit"))))
+    """Every note that qualifies a trial's score, once each."""
+    stored = (note for o in outcomes if o.metrics for note in compat.stored_notes(o.metrics))
+    return list(dict.fromkeys(filter(notes.qualifies_score, stored)))

@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from toys import motion, write_recording
+from toys import SMALL_FLAGS, motion, start, write_recording
 
 import harjax
 from harjax.cli.main import COMMANDS
@@ -70,3 +70,21 @@ def test_evaluate_prints_the_runs_own_test_scores(toy_run, toy_npz, cli):
 
 def test_every_public_name_loads():
     assert [getattr(harjax, name).__name__ for name in harjax.__all__] == harjax.__all__
+
+
+@pytest.mark.slow
+def test_a_run_finishes_when_the_reader_of_its_output_has_gone(toy_npz, tmp_path):
+    words = ["train", f"--dataset={toy_npz}", *SMALL_FLAGS, f"--out={tmp_path}"]
+    with start(*words, stderr=subprocess.STDOUT) as process:  # As `2>&1 | head -1` does.
+        process.stdout.readline()
+        process.stdout.close()
+    assert process.returncode == 0
+    assert json.loads((tmp_path / "metrics.json").read_text())["epochs"] == 3
+
+
+def test_any_other_broken_pipe_is_a_failure(cli, monkeypatch):
+    def break_pipe(arguments):
+        raise BrokenPipeError("Broken pipe")
+
+    monkeypatch.setattr("harjax.cli.train.run", break_pipe)
+    assert cli("train")[0] == 2

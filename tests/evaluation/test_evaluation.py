@@ -1,12 +1,15 @@
 """A score says whom it is about."""
 
+import functools
 import json
 import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from people import record, train
+from sklearn.metrics import balanced_accuracy_score, f1_score
 from toys import CHANNELS
 
 import harjax
@@ -39,13 +42,13 @@ def test_a_run_its_folder_and_its_model_score_alike(run, tmp_path):
 
 
 @pytest.mark.parametrize("stored", [lambda run: run.folder, as_first_release])
-def test_changed_data_is_scored_on_the_stored_test_subjects_or_refused(stored, run, data, capsys):
+def test_changed_data_is_scored_on_the_stored_test_subjects_or_refused(stored, run, data):
     folder = stored(run)
     record(data, [8, 9])
     assert evaluate(folder) == run.metrics["test"]
     shutil.rmtree(data / "7")
-    assert list(evaluate(folder)["per_subject"]) == ["6"]
-    assert "less 7, who are gone" in capsys.readouterr().err
+    with pytest.warns(harjax.HarjaxWarning, match="less 7, who are gone"):
+        assert list(evaluate(folder, verbose=False)["per_subject"]) == ["6"]
     shutil.rmtree(data / "6")
     with pytest.raises(HarjaxError, match="has changed.*lacks its test subjects 6, 7"):
         evaluate(folder)
@@ -53,7 +56,10 @@ def test_changed_data_is_scored_on_the_stored_test_subjects_or_refused(stored, r
 
 def test_a_run_of_the_first_release_scores_as_it_did():
     folder = Path(__file__).parents[1] / "stored/v1/commands/folders/compact-watch-f3991bc9"
-    assert evaluate(folder) == json.loads((folder / "metrics.json").read_text())["test"]
+    scores = evaluate(folder)
+    for part in (scores, *scores["per_subject"].values()):
+        del part["balanced_accuracy"]  # That release did not compute it.
+    assert scores == json.loads((folder / "metrics.json").read_text())["test"]
 
 
 def test_a_changed_split_by_time_is_refused(tmp_path):
@@ -127,6 +133,40 @@ def test_a_comparison_pairs_only_people_new_to_both(run, data, tmp_path):
     assert "paired by name" in compare(run, elsewhere)["notes"][0]
     mixed = train(data, protocol="random_kfold_mixing_subjects", folds=2)
     assert "also trained on" in " ".join(compare(run, mixed)["notes"])
+
+
+@pytest.mark.parametrize(
+    "metric, reference",
+    [
+        ("macro_f1", functools.partial(f1_score, average="macro")),
+        ("balanced_accuracy", balanced_accuracy_score),  # The second release did not store it.
+    ],
+)
+@pytest.mark.filterwarnings("ignore::UserWarning:sklearn")
+def test_a_comparison_by_another_metric_agrees_with_scikit_learn(metric, reference, cli):
+    stored = Path(__file__).parents[1] / "stored/v2/folders/compact-sweep-57550af3/trials"
+    runs = sorted(stored.iterdir())
+    result = json.loads(cli("compare", *runs, f"--metric={metric}", "--json")[1])
+    assert result["metric"] == metric and list(result["subjects"]) == ["8", "9", "10"]
+    for side, run in enumerate(runs):
+        for subject, rows in pd.read_csv(run / "predictions.csv").groupby("subject"):
+            expected = reference(rows.label, rows.predicted)
+            assert result["subjects"][str(subject)][side] == pytest.approx(expected)
+
+
+def test_a_runs_metric_leads_its_comparisons_its_scores_and_its_report(run, data, tmp_path, cli):
+    balanced = train(data, tmp_path / "balanced", metric="balanced_accuracy")
+    assert "\nbalanced accuracy, second minus" in cli("compare", balanced.folder, run.folder)[1]
+    assert "different metrics" in compare(run, balanced)["notes"][0]
+    assert "\ntest: balanced accuracy " in cli("evaluate", balanced.folder)[1]
+    assert "<th></th><th>Balanced accuracy" in (balanced.folder / "report.html").read_text()
+    with pytest.raises(HarjaxError, match="Did you mean 'macro_f1'"):
+        compare(run, run, metric="macro")
+
+
+def test_a_run_that_only_validated_cannot_be_compared(run, data):
+    with pytest.raises(HarjaxError, match="no test scores.*--dataset"):
+        compare(run, train(data, protocol="validation"))
 
 
 def test_intervals_stay_within_what_a_share_can_be():

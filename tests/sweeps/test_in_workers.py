@@ -7,9 +7,12 @@ import time
 import flax.linen as nn
 import optax
 import psutil
+import pytest
 from toys import SMALL, SMALL_FLAGS, assert_same_parameters, read_table, start, toy_windows
 
 import harjax
+
+pytestmark = pytest.mark.slow
 
 
 def test_members_in_workers_equal_lone_runs_with_code_that_only_the_parent_has():

@@ -1,14 +1,11 @@
-"""Sweeps, studies and several processes."""
+"""Sweeps and studies."""
 
 import json
-import socket
-import time
 
-import jax
 import numpy as np
 import pytest
 from scipy import stats
-from toys import SMALL, SMALL_FLAGS, assert_same_parameters, read_table, start, toy_windows
+from toys import SMALL, SMALL_FLAGS, assert_same_parameters, read_table, toy_windows
 
 import harjax
 from harjax.configs.base import NetworkConfig
@@ -16,7 +13,7 @@ from harjax.metrics.statistics import compare, spread
 from harjax.sweeps import study as planning
 from harjax.sweeps.papers import STUDIES
 from harjax.sweeps.sweep import make_study
-from harjax.training.devices import distributed, epochs
+from harjax.training.devices import epochs
 
 
 @pytest.fixture
@@ -28,6 +25,7 @@ def stamps(folder):
     return {path: path.stat().st_mtime_ns for path in folder.glob("trials/*/metrics.json")}
 
 
+@pytest.mark.slow
 def test_packed_trials_compile_once_stop_apart_and_equal_their_lone_runs(sweep, cli, tmp_path):
     epochs._mapped.cache_clear()
     fields = {"keep": "best", "patience": 1, "epochs": 12}
@@ -45,6 +43,7 @@ def test_packed_trials_compile_once_stop_apart_and_equal_their_lone_runs(sweep, 
         )
 
 
+@pytest.mark.slow
 def test_a_failure_is_recorded_and_a_sweep_resumes_or_widens_but_is_not_replaced(
     sweep, cli, tmp_path
 ):
@@ -68,19 +67,7 @@ def test_greedy_search_carries_the_best_value_on(sweep, cli, tmp_path):
     assert [row["learning_rate"] for row in later] == ["0.02", "0.02"]
 
 
-def test_ranking_ignores_test_scores():
-    from harjax.sweeps.summary import Outcome, ranked
-
-    outcomes = [
-        Outcome(
-            planning.Trial(None, {"a": a}),
-            {"validation": {"accuracy": a}, "test": {"accuracy": 1 - a}},
-        )
-        for a in (0.2, 0.9)
-    ]
-    assert [group.setting["a"] for group in ranked(outcomes)] == [0.9, 0.2]
-
-
+@pytest.mark.slow
 def test_leave_one_subject_out_and_a_paired_comparison(sweep, cli, tmp_path):
     accuracies = []
     for name, rate in (("idle", 1e-9), ("learning", 0.02)):
@@ -129,6 +116,7 @@ def test_a_recipe_reaches_the_configs_of_a_study_that_have_one():
     }
 
 
+@pytest.mark.slow
 def test_the_check_command_compares_devices_and_times_a_sweep(cli, toy_npz, monkeypatch):
     from harjax.sweeps import check
 
@@ -138,35 +126,6 @@ def test_the_check_command_compares_devices_and_times_a_sweep(cli, toy_npz, monk
     found = json.loads(printed)
     assert status == 0 and "2 CPU devices" in found["hardware"] and found["trials_per_hour"] > 0
     assert 0 < found["differences"]["split"] < 1e-4 and found["differences"]["packed"] < 1e-4
-
-
-@pytest.mark.parametrize(
-    "coordinator, variable, expected",
-    [
-        ("127.0.0.1:1234", None, "127.0.0.1:1234"),
-        ("localhost:1234", None, "localhost:1234"),
-        ("node01:1234", None, None),
-        ("localhost:1234", "[::1]:1234", "[::1]:1234"),
-    ],
-)
-def test_the_coordinator_binds_narrowly_only_to_a_named_loopback(
-    coordinator, variable, expected, monkeypatch
-):
-    calls = []
-    monkeypatch.setattr(jax.distributed, "initialize", lambda *a, **k: calls.append((a, k)))
-    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
-    if variable:
-        monkeypatch.setenv("JAX_COORDINATOR_BIND_ADDRESS", variable)
-    distributed.join(coordinator, 2, 1, devices=2)
-    assert calls[0][1]["coordinator_bind_address"] == expected
-    assert calls[0][0][3] == (None if coordinator.startswith("node") else [2, 3])
-
-
-def test_a_process_keeps_the_gpu_that_its_launcher_gave_it(monkeypatch):
-    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "3")
-    assert distributed.own_gpus(1, 1) is None
-    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "2,3")
-    assert distributed.own_gpus(1, 1) == [1]
 
 
 def test_intervals_and_paired_tests_match_scipy():
@@ -194,48 +153,3 @@ def test_every_study_resolves(name):
 def test_a_dry_run_lists_trials_and_writes_nothing(cli, tmp_path):
     printed = cli("sweep", "--study=kasnesis_fig2", "--dry_run", f"--out={tmp_path / 'out'}")[1]
     assert len(printed.splitlines()) == 30 and not (tmp_path / "out").exists()
-
-
-def pair(*words):
-    with socket.socket() as free:
-        free.bind(("127.0.0.1", 0))
-        address = f"127.0.0.1:{free.getsockname()[1]}"
-    return [
-        start(*words, f"--coordinator={address}", "--processes=2", f"--process_id={i}")
-        for i in (0, 1)
-    ]
-
-
-def assert_both_succeed(processes):
-    try:
-        for process in processes:
-            errors = process.communicate(timeout=240)[1]
-            assert process.returncode == 0, errors
-    finally:
-        for process in processes:
-            process.kill()
-
-
-def test_two_processes_train_as_one_device(toy_npz, tmp_path):
-    fields = SMALL | {"dropout": 0, "channel_dropout": 0, "optimizer": "sgd", "time_budget": 1000}
-    flags = [f"--config.{name}={value}" for name, value in fields.items()]
-    assert_both_succeed(pair("train", f"--dataset={toy_npz}", *flags, f"--out={tmp_path}"))
-    alone = harjax.train("compact", toy_npz, verbose=False, **fields)
-    assert_same_parameters(harjax.load_model(tmp_path), alone.model, 2e-5)
-    assert "2 CPU devices" in json.loads((tmp_path / "metrics.json").read_text())["hardware"]
-    assert jax.process_count() == 1
-
-
-def test_losing_a_process_ends_the_other_and_a_restart_keeps_finished_trials(sweep, tmp_path):
-    lost, survivor = pair(*sweep, "--seeds=8")
-    while not stamps(tmp_path):
-        assert lost.poll() is None, lost.stderr.read()
-        time.sleep(0.05)
-    lost.kill()
-    lost.communicate()
-    assert "lost contact with another process" in survivor.communicate(timeout=120)[1]
-    assert survivor.returncode != 0
-    before = stamps(tmp_path)
-    assert_both_succeed(pair(*sweep, "--seeds=8"))
-    assert before.items() <= stamps(tmp_path).items()
-    assert [row["status"] for row in read_table(tmp_path / "results.csv")] == ["finished"] * 8

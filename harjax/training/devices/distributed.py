@@ -8,6 +8,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.experimental.compilation_cache import compilation_cache
 
 # How long the others wait on a process that has gone silent.
 HEARTBEAT_SECONDS = 20
@@ -37,11 +38,19 @@ def own_gpus(local_id: int | None, devices: int) -> list[int] | None:
     return list(range(local_id * devices, (local_id + 1) * devices))
 
 
+def disable_compilation_cache() -> None:
+    """If one process finds a program in the cache while another compiles it, both can hang."""
+    if jax.config.jax_enable_compilation_cache:  # type: ignore[attr-defined]
+        jax.config.update("jax_enable_compilation_cache", False)
+        compilation_cache.reset_cache()  # JAX reads the option only once.
+
+
 def join(
     coordinator: str, processes: int, process_id: int, devices: int, local_id: int | None = None
 ) -> None:
     if local_id is None and _is_loopback(coordinator):
         local_id = process_id
+    disable_compilation_cache()
     jax.distributed.initialize(
         coordinator,
         processes,
@@ -70,6 +79,11 @@ def broadcast(value: int, devices: Sequence[Any]) -> int:
     from jax.experimental import multihost_utils
 
     return int(multihost_utils.broadcast_one_to_all(np.int32(value)))
+
+
+def barrier() -> None:
+    """Waits until every process has come this far."""
+    broadcast(0, all_devices(1))
 
 
 def leave() -> None:

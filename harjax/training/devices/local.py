@@ -9,6 +9,7 @@ import jax
 
 from harjax import process
 from harjax.errors import HarjaxError
+from harjax.training.devices import distributed
 from harjax.types import Device
 
 
@@ -19,6 +20,8 @@ def local_devices(count: int) -> list[Device]:
     process.keep_freed_memory()
     process.split_cpu(count)
     devices = jax.local_devices()
+    if jax.process_count() > 1:  # A user's own program may have joined the processes.
+        distributed.disable_compilation_cache()
     if len(devices) < count:
         remedy = f"Set JAX_NUM_CPU_DEVICES={count} before JAX starts."
         raise HarjaxError(

@@ -14,10 +14,11 @@ from harjax.configs.base import Config
 from harjax.errors import HarjaxError
 from harjax.training.context import Callback, Row, RunContext
 from harjax.training.devices import epochs
+from harjax.training.devices.board import Board
 from harjax.training.devices.epochs import Training
 from harjax.training.devices.scheduler import run_side_by_side
 from harjax.training.examples import prefers_resident
-from harjax.training.progress import Board, Display
+from harjax.training.progress import Display
 from harjax.types import Device
 
 Start = Callable[[Config, RunContext], Training[Any]]
@@ -72,9 +73,9 @@ class Pool:
         work = functools.partial(_in_worker, start, self.tensorboard)
         with contextlib.closing(Board(len(jobs), self.verbose)) as board:
 
-            def on_row(job: Job, row: Row, epochs_left: int) -> bool:
+            def on_row(job: Job, row: Row, epochs_left: int) -> Any:
                 board.epoch(job.title, row, epochs_left)
-                return bool(self.callback and self.callback({**row, **job.tags}))
+                return self.callback({**row, **job.tags}) if self.callback else None
 
             def end(job: Job, outcome: Any) -> None:
                 board.end(job.title, on_end(job, outcome))
