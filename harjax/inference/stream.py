@@ -11,7 +11,7 @@ from harjax.data.timeline import Prediction
 from harjax.errors import HarjaxError
 from harjax.inference.familiarity import summarise, unfamiliar
 from harjax.inference.model import Model
-from harjax.reading.clock.repair import RESTART_PAUSE, RESTART_SECONDS, STRAY_SECONDS, strays
+from harjax.reading.clock.repair import RESTART_PAUSE, RESTART_SECONDS, STRAY_SECONDS, is_outlier
 
 # The rate of timed samples is taken from this many, and familiarity from this many windows.
 _RATE_SAMPLES = 33
@@ -91,7 +91,7 @@ class Stream:
     def _take_waiting(self, ended: bool = False) -> list[Prediction]:
         waiting, self._waiting = self._waiting, []
         if self._origin is None and waiting:
-            if strays(np.array([time for time, _ in waiting]))[0]:
+            if is_outlier(np.array([time for time, _ in waiting]))[0]:
                 self._drop_stray(waiting.pop(0)[0], waiting[0][0])
             self._origin = origin_for(waiting[0][0])
         self._interval = self._interval or typical_interval(np.unique([t for t, _ in waiting]))

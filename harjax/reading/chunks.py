@@ -18,7 +18,7 @@ from harjax.reading.signals import Signal
 from harjax.reading.sources import Source, open_source
 from harjax.reading.units.case import Case
 
-PIECE_ROWS = 400_000
+CHUNK_ROWS = 400_000
 
 
 def read_chunks(
@@ -39,7 +39,7 @@ def read_chunks(
         if not signals:
             whole = read_path(path, options)
         else:
-            first = raw_recording.first_draft(source, signals, options)
+            first = raw_recording.from_signals(source, signals, options)
             if not last:
                 yield from _pieces(first, _judged(first, path, options), rounds, options, report)
                 return
@@ -60,7 +60,7 @@ def _rounds(
 ) -> Generator[tuple[list[Signal], bool], None, None]:
     """Signals, and whether they are the last. After the first, the table that lags goes on."""
     blocks = {
-        raw_recording.Assembler(own, options): own.blocks(PIECE_ROWS) for own in source.extractors
+        raw_recording.Assembler(own, options): own.blocks(CHUNK_ROWS) for own in source.extractors
     }
     reached = dict.fromkeys(blocks, -math.inf)
     due, signals = list(blocks), []
@@ -85,15 +85,17 @@ def _judged(first: raw_recording.RawRecording, path: Path, options: ReadOptions)
 
     def hearing(*witnesses: raw_recording.RawRecording) -> list[Case] | Question:
         try:
-            return raw_recording.judge([first, *witnesses], options)[0]
+            return raw_recording.decide_units([first, *witnesses], options)[0]
         except Question as question:
-            if not question.passing:
+            if not question.needs_more_rows:
                 raise
             return question
 
     def settled(result: list[Case] | Question) -> bool:
         return isinstance(result, list) and all(
-            case.decision.firm if case.decision else not case.motion.blank or case.kind != "acc"
+            case.decision.conclusive
+            if case.decision
+            else not case.motion.blank or case.kind != "acc"
             for case in result
         )
 
@@ -106,7 +108,7 @@ def _judged(first: raw_recording.RawRecording, path: Path, options: ReadOptions)
             latest: dict[object, Signal] = {}
             for signals, _ in later:
                 latest |= {signal.group: signal for signal in signals if len(signal.times)}
-                heard = hearing(raw_recording.first_draft(source, list(latest.values()), options))
+                heard = hearing(raw_recording.from_signals(source, list(latest.values()), options))
                 result = heard if isinstance(heard, list) else result
                 if settled(result):
                     break

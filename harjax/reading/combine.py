@@ -92,7 +92,7 @@ class Plan:
         for signal in signals:
             if signal.group in self.named:
                 name = self.named[signal.group][0]
-                remarks = list(signal.course.remarks)
+                remarks = list(signal.repair.remarks)
                 if signal.breaks:
                     remarks.append(f"split into {len(signal.breaks) + 1} bursts")
                 if self._zeros[name]:

@@ -119,11 +119,11 @@ class LineReader:
             try:
                 judged = self._judge([self._cells(line) for _, line in head])
             except Question as asked:
-                if not asked.passing:
+                if not asked.needs_more_rows:
                     raise
                 question = asked
             signal = next((signal for signal, _ in judged.values()), None)
-            spacing = signal and signal.course.spacing
+            spacing = signal and signal.repair.spacing
             if signal and spacing and not (spacing.kind and len(head) < 6 * spacing.usual):
                 return judged
             count = len(head)
@@ -149,7 +149,7 @@ class LineReader:
             )
         source = source_of_tables(tables, "", _WHERE, options)
         extractor = source.extractors[0]
-        if extractor.clocks[0].doubt and not extractor.clocks[0].kinds:
+        if extractor.clocks[0].ambiguity and not extractor.clocks[0].kinds:
             self.options = dataclasses.replace(self.options, rate=self.model.rate_hz)
             self.say(
                 f"The rows have no times, so they are taken as {self.options.rate:g} Hz (--rate)."
@@ -159,8 +159,8 @@ class LineReader:
             extractor.app = dataclasses.replace(
                 extractor.app, units={**UNITS, **extractor.app.units}
             )
-        draft = raw_recording.draft_source(source, options)
-        self._plan = Plan(raw_recording.judge([draft], options)[0], options)
+        draft = raw_recording.read_raw_source(source, options)
+        self._plan = Plan(raw_recording.decide_units([draft], options)[0], options)
         named = self._plan.named
         return {
             named[s.group][0]: (s, named[s.group][1]) for s in draft.signals if s.group in named
@@ -191,17 +191,17 @@ class LineReader:
         )
         self._awake = [np.isin(self._columns, signal.group.columns) for signal in with_gravity][:1]
         self._signal = signal = next(iter(self._used.values()))[0]
-        self._uneven = bool(signal.course.spacing and signal.course.spacing.kind)
-        self._second_of = signal.clock.follower()
+        self._uneven = bool(signal.repair.spacing and signal.repair.spacing.kind)
+        self._second_of = signal.clock.row_timer()
         self.rate_hz = signal.clock.rate or None
 
     def _parsed(self, lines: Iterable[tuple[int, str]], judged_at: int) -> Iterator[_Sample]:
         rows: collections.deque[list[str]] = collections.deque(maxlen=_MOST_ROWS)
-        due, firm = 2 * judged_at, False
+        due, conclusive = 2 * judged_at, False
         for count, (number, line) in enumerate(lines, 1):
             rows.append(self._cells(line))
-            if count == due and (count <= _MOST_ROWS or not firm):
-                due, firm = count + min(count, _MOST_ROWS // 8), self._confirm(list(rows))
+            if count == due and (count <= _MOST_ROWS or not conclusive):
+                due, conclusive = count + min(count, _MOST_ROWS // 8), self._confirm(list(rows))
             try:
                 time, values = self._sample(rows[-1])
             except (ValueError, IndexError):
@@ -216,7 +216,7 @@ class LineReader:
         try:
             judged = self._judge(rows)
         except HarjaxError as error:
-            if isinstance(error, Question) and not error.passing:
+            if isinstance(error, Question) and not error.needs_more_rows:
                 raise
             return False
         doubts = []
@@ -228,18 +228,18 @@ class LineReader:
                 doubts.append(
                     Ambiguity(f"{name} has turned out to be {again.kind}", "gravity", (choice,))
                 )
-            elif again.firm and (again.unit != first.unit or turned):
+            elif again.conclusive and (again.unit != first.unit or turned):
                 unit = "-" * (again.scale < 0 and first.kind == "gyro") + again.unit
                 problem = f"{name} was taken as {first.unit}, and later rows show {unit}"
                 doubts.append(Ambiguity(problem, "units", (f"{first.kind}={unit}",)))
         for signal, _ in list(judged.values())[:1]:
-            spacing = signal.course.spacing
+            spacing = signal.repair.spacing
             if spacing and spacing.kind in ("coarse", "bursts") and not self._uneven:
                 rate = f"{Sensor(signal.times, signal.values).rate_hz:.3g}"
                 doubts.append(Ambiguity("its times have turned out to be uneven", "rate", (rate,)))
         if doubts:
             raise Question.of(_WHERE, doubts, self.options.units)
-        return all(decision.firm for _, decision in judged.values())
+        return all(decision.conclusive for _, decision in judged.values())
 
     def _sample(self, row: list[str]) -> _Sample:
         if len(row) != self._width:

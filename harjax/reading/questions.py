@@ -17,18 +17,18 @@ class OtherFormat(NoSensors):
 
 
 class Ambiguity(NamedTuple):
-    """A problem, and the values of `flag` that may settle it. More rows might, if `passing`."""
+    """A problem, and the values of `flag` that may settle it. More rows might, if `needs_more_rows`."""
 
     problem: str
     flag: str
     choices: tuple[str, ...]
-    passing: bool = False
+    needs_more_rows: bool = False
 
 
 class Question(HarjaxError):
     """Names every flag that is needed. `units` is the `--units` that the user has given so far."""
 
-    passing = False
+    needs_more_rows = False
 
     @classmethod
     def of(cls, where: str, doubts: Sequence[Ambiguity], units: str = "") -> "Question":
@@ -44,7 +44,7 @@ class Question(HarjaxError):
             for flag, values in ways.items()
         )
         question = cls(f"{where}: {problems}. Give {advice}.")
-        question.passing = all(doubt.passing for doubt in doubts)
+        question.needs_more_rows = all(doubt.needs_more_rows for doubt in doubts)
         return question
 
 

@@ -14,7 +14,7 @@ from harjax.errors import HarjaxError
 from harjax.reading import combine
 from harjax.reading.archives import Member
 from harjax.reading.clock.repair import Samples, TimestampRepair
-from harjax.reading.clock.wall import start_time
+from harjax.reading.clock.wall_clock import start_time
 from harjax.reading.options import ReadOptions
 from harjax.reading.questions import Ambiguity, NoSensors, Question
 from harjax.reading.signals import Signal
@@ -97,7 +97,7 @@ class Assembler:
         return list(self.rows)
 
 
-def first_draft(
+def from_signals(
     source: Source, signals: list[Signal], options: ReadOptions, name: str = ""
 ) -> RawRecording:
     """Of the signals that have samples, with second 0 placed."""
@@ -109,7 +109,7 @@ def first_draft(
                 notes.append(f"Left out {group.kind or 'a sensor'}: its column {empty} is empty.")
     signals = [signal for signal in signals if len(signal.times)]
     if any(len(signal.times) > 1 for signal in signals):
-        lone = [signal for signal in signals if len(signal.times) == 1 and signal.clock.doubt]
+        lone = [signal for signal in signals if len(signal.times) == 1 and signal.clock.ambiguity]
         notes += [f"Left out {signal.table.name}: it has one row." for signal in lone]
         signals = [signal for signal in signals if signal not in lone]
     if not signals:
@@ -126,23 +126,23 @@ def first_draft(
     return RawRecording(name, signals, source.metadata, notes, origin, start)
 
 
-def draft_source(source: Source, options: ReadOptions) -> RawRecording:
+def read_raw_source(source: Source, options: ReadOptions) -> RawRecording:
     signals = [
         signal
         for extractor in source.extractors
         for block in extractor.blocks(math.inf)
         for signal in Assembler(extractor, options).push(block)
     ]
-    return first_draft(source, signals, options)
+    return from_signals(source, signals, options)
 
 
 def read_raw_path(path: Path, options: ReadOptions) -> RawRecording:
     with open_source(path, options) as source:
-        return draft_source(source, options)
+        return read_raw_source(source, options)
 
 
 def read_raw_members(members: Sequence[Member], where: str, options: ReadOptions) -> RawRecording:
-    return draft_source(source_of_members(members, where, options), options)
+    return read_raw_source(source_of_members(members, where, options), options)
 
 
 def read_raw_table(
@@ -170,13 +170,13 @@ def _grouped(
         key = " ".join(filter(None, (block.texts[role][rows[0]] for role in by)))
         follower = Assembler(source.extractors[0], options)
         signals = follower.push(block, rows)
-        draft = first_draft(source, signals, options, f"{source.where} ({key})" if key else "")
+        draft = from_signals(source, signals, options, f"{source.where} ({key})" if key else "")
         own = follower.rows[draft.signals[0]]
         draft.texts = {role: cells[own] for role, cells in block.texts.items()}
         yield draft
 
 
-def judge(drafts: Sequence[RawRecording], options: ReadOptions) -> list[list[Case]]:
+def decide_units(drafts: Sequence[RawRecording], options: ReadOptions) -> list[list[Case]]:
     """Each draft's signals, decided together. Raises the question of the first that has one."""
     given = parse_units(options.units)
     judged = [[Case(signal, draft.metadata, given) for signal in draft.signals] for draft in drafts]
@@ -185,7 +185,7 @@ def judge(drafts: Sequence[RawRecording], options: ReadOptions) -> list[list[Cas
             case.beside = cases
     decide([case for cases in judged for case in cases], options)
     for draft, cases in zip(drafts, judged, strict=True):
-        doubts = [signal.clock.doubt for signal in draft.signals if signal.clock.doubt]
+        doubts = [signal.clock.ambiguity for signal in draft.signals if signal.clock.ambiguity]
         doubts += [
             Ambiguity(
                 f"{signal.clock.account} is no clock, as sorting by it scrambles the samples",
@@ -193,7 +193,7 @@ def judge(drafts: Sequence[RawRecording], options: ReadOptions) -> list[list[Cas
                 ("HZ",),
             )
             for signal in draft.signals
-            if signal.course.scrambled
+            if signal.repair.scrambled
         ]
         if doubts := doubts + [doubt for case in cases for doubt in case.doubts]:
             raise Question.of(draft.name, doubts, options.units)
@@ -222,5 +222,5 @@ def recording_of(draft: RawRecording, cases: Sequence[Case], options: ReadOption
 
 def finish(drafts: Sequence[RawRecording], options: ReadOptions) -> list[Recording]:
     """A recording for each draft, with units, signs and gravity decided for all together."""
-    judged = judge(drafts, options)
+    judged = decide_units(drafts, options)
     return [recording_of(d, cases, options) for d, cases in zip(drafts, judged, strict=True)]

@@ -20,7 +20,7 @@ class Signal:
     table: Table
     app: App
     clock: Clock
-    course: TimestampRepair
+    repair: TimestampRepair
     times: np.ndarray
     values: np.ndarray
     breaks: tuple[float, ...] = ()
@@ -33,11 +33,11 @@ class Signal:
 class Decision(NamedTuple):
     """`scale` turns the file's values to the standard unit and sign. `account` gives its sources.
 
-    One that is not `firm` rests on samples that show too little, and more might change it.
+    One that is not `conclusive` rests on samples that show too little, and more might change it.
     """
 
     kind: str
     unit: str
     scale: float
     account: str
-    firm: bool = True
+    conclusive: bool = True

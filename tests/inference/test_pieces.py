@@ -10,7 +10,7 @@ from harjax import Recording, predict_recording, read_recording
 from harjax.data.recording import Sensor, typical_interval
 from harjax.data.resampling import even_segments
 from harjax.inference import regrid, scan
-from harjax.reading import pieces as reader
+from harjax.reading import chunks as reader
 
 
 def in_chunks(sensors, cuts, rng):
@@ -93,7 +93,7 @@ def test_windows_in_pieces_are_those_of_the_whole(step, toy_run, monkeypatch):
 
 def test_files_read_in_turns_give_what_they_give_whole(toy_run, tmp_path, monkeypatch):
     monkeypatch.setattr(regrid, "_RATE_SAMPLES", 100)
-    monkeypatch.setattr(reader, "PIECE_ROWS", 1000)
+    monkeypatch.setattr(reader, "CHUNK_ROWS", 1000)
     monkeypatch.setattr("harjax.reading.opening.rows.BLOCK_CHARACTERS", 20_000)
     mag = [f"mag_{axis} (uT)" for axis in "xyz"]
     for name, rate, columns, header, gap in (

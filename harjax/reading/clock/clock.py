@@ -9,7 +9,7 @@ import pandas as pd
 
 from harjax.data.recording import FASTEST_HZ, SLOWEST_HZ
 from harjax.reading.apps import App, search
-from harjax.reading.clock import scale, wall
+from harjax.reading.clock import scale, wall_clock
 from harjax.reading.clock.column import TimeColumn, is_numeric, time_column
 from harjax.reading.clock.dates import DateReader
 from harjax.reading.clock.jumps import Jumps
@@ -47,9 +47,9 @@ class Clock:
         likely = (2**16, 2**32, *[60] * minutes) if options.version > 1 else ()
         self._jumps = Jumps(app.wraps, likely=likely)
         self._dates: DateReader | None = None
-        self._wall: wall.Wall | None = None
+        self._wall: wall_clock.Wall | None = None
         self._first_second = 0.0
-        self.doubt: Ambiguity | None = None
+        self.ambiguity: Ambiguity | None = None
         self.rate, self.kinds = 0.0, dict[int, str]()
         if source is None:
             counters = (c for c, text in enumerate(table.header) if search(app.counter, text))
@@ -58,11 +58,11 @@ class Clock:
             self.account = "--rate" if options.rate else "the rate in the file's header"
             if not self.rate:
                 problem = "it has no times (--time_column) and states no samples a second"
-                self.doubt = Ambiguity(problem, "rate", ("HZ",))
+                self.ambiguity = Ambiguity(problem, "rate", ("HZ",))
         else:
             self.column, self.account = source.column, repr(table.header[source.column])
             if not is_numeric(table, source.column):
-                self._dates = DateReader(wall.date_order(table.preamble), self._glimpse)
+                self._dates = DateReader(wall_clock.date_order(table.preamble), self._glimpse)
             if source.fraction is not None:
                 self.kinds[source.fraction] = "number"
                 self._fraction_unit = TIME_UNITS[columns.time_unit(table.header[source.fraction])]
@@ -101,7 +101,7 @@ class Clock:
     def seconds(self, stamps: np.ndarray) -> np.ndarray:
         if not self._scale and np.isfinite(stamps).any():
             self._settle(stamps)
-        if self.doubt:
+        if self.ambiguity:
             return np.arange(len(stamps)) / _STAND_IN_HZ
         elapsed = self._jumps.undone(stamps) - self._zero
         return elapsed / self.rate if self.rate else elapsed * self._scale
@@ -120,7 +120,7 @@ class Clock:
             interval = scale.interval_of(stamps[np.isfinite(stamps)]) * TIME_UNITS.get(unit, 0)
             if not (forced and 1 / FASTEST_HZ <= interval <= 1 / SLOWEST_HZ):
                 fixed = self._dates and chosen.flag == "time_unit"
-                self.doubt = chosen._replace(flag="rate", choices=("HZ",)) if fixed else chosen
+                self.ambiguity = chosen._replace(flag="rate", choices=("HZ",)) if fixed else chosen
                 return
         else:
             unit = chosen
@@ -131,10 +131,10 @@ class Clock:
         else:
             self.account += f" in {unit}"
             if calendar := scale.calendar_of(float(np.nanmedian(stamps[:100_000])), unit):
-                self._wall = wall.Wall(*calendar)
+                self._wall = wall_clock.Wall(*calendar)
 
     def _settle_dates(self, dates: DateReader) -> None:
-        self._wall = wall.Wall.of(dates, 0.0)
+        self._wall = wall_clock.Wall.of(dates, 0.0)
         local = not (
             dates.offsets or self._app.ignores_daylight_saving or self._options.version < 2
         )
@@ -147,7 +147,7 @@ class Clock:
                 f"Its dates are taken to have the {order} first (--start_time)."
             )
 
-    def follower(self) -> Callable[[Sequence[str]], float]:
+    def row_timer(self) -> Callable[[Sequence[str]], float]:
         """For a stream: the seconds of one row of cells after another, from the first again."""
         source, jumps = self._source, self._jumps.afresh()
 
@@ -165,10 +165,10 @@ class Clock:
 
         return second_of
 
-    def wall(self, metadata: str) -> wall.Wall | None:
+    def wall(self, metadata: str) -> wall_clock.Wall | None:
         if self._wall and (self._wall.zone or self._dates):
             return self._wall
-        other = wall.beside(self._table, self.column, self._first_second, metadata)
+        other = wall_clock.beside(self._table, self.column, self._first_second, metadata)
         if self._wall:
             return self._wall._replace(zone=other and other.zone)
         return other

@@ -47,7 +47,7 @@ class Samples(NamedTuple):
         return Samples(*map(np.concatenate, zip(earlier, self, strict=True))) if earlier else self
 
 
-def strays(times: np.ndarray) -> np.ndarray:
+def is_outlier(times: np.ndarray) -> np.ndarray:
     """Which times are lone slips of the clock: far off, between two that are in order."""
     wild = np.zeros(len(times), bool)
     if len(times) > 3:
@@ -126,7 +126,7 @@ class TimestampRepair:
             return samples
         judged = len(self._pending.times) - 1 if self._pending else 0
         samples = samples.after(self._pending)
-        kept = ~strays(samples.times)
+        kept = ~is_outlier(samples.times)
         own = slice(max(judged, 0), None if last else -1)
         self._pending = Samples(*(array[-2:].copy() for array in samples))
         self._counts["stray"] += int((~kept[own]).sum())

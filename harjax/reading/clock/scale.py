@@ -50,7 +50,9 @@ def choose_unit(times: np.ndarray, declared: str, title: str, slow: bool) -> str
     times = times[np.isfinite(times)]
     interval = interval_of(times) if len(times) > 1 else 0.0
     if not interval:
-        return Ambiguity(f"{title} has no two different times", "rate", ("HZ",), passing=True)
+        return Ambiguity(
+            f"{title} has no two different times", "rate", ("HZ",), needs_more_rows=True
+        )
 
     def plausible(unit: str) -> bool:
         return (0 if slow else SLOWEST_HZ) <= 1 / (interval * TIME_UNITS[unit]) <= FASTEST_HZ / 2

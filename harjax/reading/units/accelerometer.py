@@ -47,8 +47,8 @@ def settle(cases: list[Case], options: ReadOptions) -> None:
                 _ask_for_unit(case, fault, own[case], unit)
         elif kind:
             account = f"{unit} ({source})" + f"; {reason} (--gravity)" * bool(reason)
-            firm = not case.motion.blank or source != DOCUMENTED
-            case.decision = Decision(kind, unit, scale_of(kind, unit), account, firm)
+            conclusive = not case.motion.blank or source != DOCUMENTED
+            case.decision = Decision(kind, unit, scale_of(kind, unit), account, conclusive)
 
 
 def _holds_gravity(case: Case, unit: str) -> Vote:
@@ -71,7 +71,10 @@ def _ask_for_unit(case: Case, problem: str, shown: Vote, wrong: str = "") -> Non
         case.kind if case.signal.group.unit or any(c.kind == "acc" for c in case.beside) else "acc"
     )
     case.ask(
-        problem, "units", [f"{kind}={unit}" for unit in choices], passing=not (likely or wrong)
+        problem,
+        "units",
+        [f"{kind}={unit}" for unit in choices],
+        needs_more_rows=not (likely or wrong),
     )
 
 
@@ -98,7 +101,7 @@ def _acceleration_unit(case: Case, shown: Vote, options: ReadOptions) -> tuple[s
                 ",".join(f"{n}={kind}_{a}" for n, a in zip(names, "xyz", strict=True))
                 for kind in ("acc", "linear_acc", "gyro")
             ]
-            case.ask("name no sensor, and show no gravity", "columns", ways, passing=True)
+            case.ask("name no sensor, and show no gravity", "columns", ways, needs_more_rows=True)
         return "", ""
     if unit:
         return unit, source

@@ -84,10 +84,12 @@ class Case:
         strange = group.unknown_unit or (group.unit if group.unit not in SCALES[self.kind] else "")
         return "" if strange.lower() in BLANKS else strange
 
-    def ask(self, problem: str, flag: str, choices: Sequence[str], passing: bool = False) -> None:
+    def ask(
+        self, problem: str, flag: str, choices: Sequence[str], needs_more_rows: bool = False
+    ) -> None:
         several = any(case.signal.table is not self.signal.table for case in self.beside)
         title = self.signal.title + f" of {self.signal.table.name}" * several
-        self.doubts.append(Ambiguity(f"{title} {problem}", flag, tuple(choices), passing))
+        self.doubts.append(Ambiguity(f"{title} {problem}", flag, tuple(choices), needs_more_rows))
 
 
 def pooled(cases: Sequence[Case], vote: Callable[[Case], Vote]) -> dict[Case, Vote]:

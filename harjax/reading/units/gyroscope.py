@@ -69,7 +69,7 @@ def settle(cases: list[Case], options: ReadOptions) -> None:
             "COUNTS" in str(choices)
         )
         problem = fault or f"show no unit, and reach {case.motion.peak:.5g}"
-        case.ask(problem + counts, "units", choices, passing=not fault)
+        case.ask(problem + counts, "units", choices, needs_more_rows=not fault)
     if options.version > 1:
         _settle_signs(cases, fit, options)
 
@@ -101,7 +101,7 @@ def _settle_signs(
                 problem = (
                     "turn against the gyroscope: its sign is reversed, or they hold no gravity"
                 )
-                acc.ask(problem, "gravity", ["yes", "no"], passing=True)
+                acc.ask(problem, "gravity", ["yes", "no"], needs_more_rows=True)
             else:
                 keep = f"--units=gyro=+{unit} keeps it"
                 account = f"{decision.account}, sign turned ({shown.reason}; {keep})"

@@ -44,7 +44,7 @@ class Turning:
 
     def __init__(self, acc: Signal, gyro: Signal, units: Sequence[str]) -> None:
         self.count, self.fastest, self.scales = 0, 0.0, list[float]()
-        if min(len(acc.times), len(gyro.times)) < 8 or acc.clock.doubt or gyro.clock.doubt:
+        if min(len(acc.times), len(gyro.times)) < 8 or acc.clock.ambiguity or gyro.clock.ambiguity:
             return
         first, last = max(acc.times[0], gyro.times[0]), min(acc.times[-1], gyro.times[-1])
         breaks = np.array(gyro.breaks)

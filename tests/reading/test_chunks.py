@@ -74,7 +74,7 @@ def write(tmp_path):
 
 
 def in_chunks(path, monkeypatch, progress=None):
-    monkeypatch.setattr(chunks, "PIECE_ROWS", 600)
+    monkeypatch.setattr(chunks, "CHUNK_ROWS", 600)
     monkeypatch.setattr(rows, "BLOCK_CHARACTERS", 20_000)
     monkeypatch.setattr(wearables, "BLOCK_BYTES", 4096)
     monkeypatch.setattr(gt3x, "BLOCK_BYTES", 1800)
