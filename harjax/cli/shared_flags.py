@@ -1,6 +1,7 @@
 """Flags that several commands have."""
 
 import os
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from harjax.reading.options import HELP, ReadOptions
 MANY = sys.maxsize
 _TRAINING_ONLY = ("label_column", "subject_column")
 _SWITCHES = ("final", "keep_classes")
-_OF_CLUSTERS = {
+_CLUSTER_FLAGS = {
     "processes": ("how many there are", "SLURM_NTASKS"),
     "process_id": ("this one's number", "SLURM_PROCID"),
     "local_id": ("its number on its node, which picks its GPUs", "SLURM_LOCALID"),
@@ -35,18 +36,13 @@ def define_reading(values: flags.FlagValues, labels: bool = False) -> None:
 
 
 def reading_keywords(values: flags.FlagValues) -> dict[str, Any]:
-    """The reading flags that were given."""
+    """The reading flags that were given, by name."""
     names = (name for name in (*HELP, *data_options.HELP) if name in values)
     return {name: values[name].value for name in names if values[name].value}
 
 
-def reading_pairs(values: flags.FlagValues) -> tuple[str, ...]:
-    """The same, as `NAME=VALUE`."""
-    return data_options.as_pairs(reading_keywords(values))
-
-
 def read_options(values: flags.FlagValues) -> ReadOptions:
-    return ReadOptions.parse(reading_pairs(values))
+    return ReadOptions.of(reading_keywords(values))
 
 
 def define_machine(values: flags.FlagValues) -> None:
@@ -82,7 +78,7 @@ def define_training(values: flags.FlagValues) -> None:
     flags.DEFINE_bool("tensorboard", False, "Write logs for TensorBoard.", flag_values=values)
     flags.DEFINE_string("out", None, "The folder to write (default: one under runs/).", values)
     flags.DEFINE_string("coordinator", None, "HOST:PORT of process 0, for several hosts.", values)
-    for name, (meaning, variable) in _OF_CLUSTERS.items():
+    for name, (meaning, variable) in _CLUSTER_FLAGS.items():
         text = f"With --coordinator: {meaning}. Slurm's {variable} stands in for it."
         default = int(os.environ[variable]) if variable in os.environ else None
         flags.DEFINE_integer(name, default, text, 0, flag_values=values)
@@ -99,9 +95,17 @@ def config_fields(arguments: Arguments) -> dict[str, Any]:
     }
     fields: dict[str, Any] = {name: value for name, value in short.items() if value is not None}
     fields |= {name: True for name in _SWITCHES if name in values and values[name].value}
-    if pairs := reading_pairs(values):
-        fields["reading"] = pairs
+    reading = _reading_field(arguments.fields.get("reading", "")) | reading_keywords(values)
+    if reading:
+        fields["reading"] = data_options.as_pairs(reading)
     return {**arguments.fields, **fields}
+
+
+def _reading_field(text: str) -> dict[str, str]:
+    """Parses `--config.reading=rate=50,units=acc=g,gyro=deg/s`, whose values may hold commas."""
+    before_a_flag = rf"[,:]\s*(?=(?:{'|'.join(data_options.READING_FLAGS)})=)"
+    pairs = re.split(before_a_flag, text.strip("()[], "))
+    return data_options.by_name([pair.strip() for pair in pairs if pair])
 
 
 def output_file(path: str, *inputs: str) -> Path:

@@ -34,7 +34,7 @@ class App:
         other_parts: Whether to read files that `parts` does not match, beside those that it does.
         secondary: Read it only if nothing else is there, or if `--part` picks it.
         units: The documented unit of each kind of sensor, for columns that state none.
-        like_gravity: Whether linear acceleration has the unit of the gravity in the same table.
+        shares_gravity_unit: Whether linear acceleration has the unit of the gravity in the same table.
         clocks: In order of preference: a pattern for a sensor's column, a pattern for its time
             column, and the unit of time.
         counter: A pattern for a column that counts samples, used with `rate`.
@@ -43,7 +43,7 @@ class App:
         ios: A pattern for the metadata, header or first row that shows the file is from iOS.
         ios_kinds: The sensors whose sign is reversed on iOS.
         ios_in_g: Whether acceleration in g also shows that the file is from iOS.
-        steady_clock: Whether the clock ignores daylight saving.
+        ignores_daylight_saving: Whether the clock ignores daylight saving.
         repeats_asleep: Whether the device repeats its last reading while it sleeps.
         bursts: Whether blank lines separate bursts of samples.
         leading_zeros: Whether a sensor reads zero until its first real sample.

@@ -1,4 +1,4 @@
-"""A whole recording, from a path or from a data frame."""
+"""Reads a whole recording, from a path or from a data frame."""
 
 from pathlib import Path
 
@@ -6,7 +6,7 @@ import pandas as pd
 
 from harjax.data.recording import Recording
 from harjax.reading.options import ReadOptions
-from harjax.reading.raw_recording import read_raw_source, finish, read_raw_path
+from harjax.reading.raw_recording import finish, read_raw_path, read_raw_source
 from harjax.reading.sources import source_of_tables
 from harjax.reading.table import long_format
 from harjax.reading.table.table import Table
@@ -19,6 +19,5 @@ def read_path(path: Path, options: ReadOptions) -> Recording:
 def read_frame(frame: pd.DataFrame, options: ReadOptions) -> Recording:
     where = "the data frame"
     tables = long_format.split(Table.of_frame(where, where, frame), options) if frame.size else []
-    return finish(
-        [read_raw_source(source_of_tables(tables, "", where, options), options)], options
-    )[0]
+    raw = read_raw_source(source_of_tables(tables, "", where, options), options)
+    return finish([raw], options)[0]

@@ -1,4 +1,4 @@
-"""A long recording as consecutive pieces, in bounded memory."""
+"""Reads a long recording as consecutive chunks, in bounded memory."""
 
 import contextlib
 import itertools
@@ -6,7 +6,8 @@ import math
 from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
 
-from harjax.data.recording import Recording
+from harjax import notes
+from harjax.data.recording import Recording, Sensor
 from harjax.errors import HarjaxError
 from harjax.reading import raw_recording
 from harjax.reading.assemble import read_path
@@ -14,26 +15,28 @@ from harjax.reading.clock.repair import Disordered
 from harjax.reading.combine import Plan
 from harjax.reading.options import ReadOptions
 from harjax.reading.questions import Question
+from harjax.reading.raw_recording import Assembler, RawRecording
 from harjax.reading.signals import Signal
 from harjax.reading.sources import Source, open_source
 from harjax.reading.units.case import Case
 
-CHUNK_ROWS = 400_000
+CHUNK_ROWS = 400_000  # About an hour at 100 Hz, or some tens of megabytes.
+_RawChunk = tuple[list[Signal], bool]  # Signals in the file's units, and whether they are the last.
 
 
 def read_chunks(
     path: Path, options: ReadOptions, progress: Callable[[float], None] | None = None
 ) -> Iterator[Recording]:
-    """Pieces on one clock, with one set of decisions. Joined, they are what `read_path` gives.
+    """Yields chunks with one clock and the same units. Joined, they equal `read_path`'s result.
 
-    The first has the notes on those decisions, and the last has the totals. A piece lacks a sensor
-    that has no sample in it. `progress` gets the share that is read.
+    The first chunk has the notes on what was inferred, and the last has the totals. A chunk lacks
+    any sensor that has no sample in it. `progress` is called with the share that has been read.
     """
     report = progress or (lambda share: None)
     with open_source(path, options) as source:
-        rounds = _rounds(source, options)
+        raw_chunks = _raw_chunks(source, options)
         try:
-            signals, last = next(rounds) if _separable(source) else ([], False)
+            signals, last = next(raw_chunks) if _can_be_chunked(source) else ([], False)
         except Disordered:
             signals, last = [], False
         if not signals:
@@ -41,113 +44,109 @@ def read_chunks(
         else:
             first = raw_recording.from_signals(source, signals, options)
             if not last:
-                yield from _pieces(first, _judged(first, path, options), rounds, options, report)
+                plan = Plan(_decide_units(first, path, options), options)
+                yield from _converted(first, raw_chunks, plan, report)
                 return
             whole = raw_recording.finish([first], options)[0]
     report(1.0)
     yield whole
 
 
-def _separable(source: Source) -> bool:
-    """Tables that are sessions of one sensor, or add up to another, have to be read whole."""
+def _can_be_chunked(source: Source) -> bool:
+    """Tables that are sessions of one sensor, or are added to gravity, have to be read whole."""
     kinds = [{group.kind for group in extractor.groups} for extractor in source.extractors]
     every = set().union(*kinds)
     return len(kinds) == 1 or (sum(map(len, kinds)) == len(every) and "gravity" not in every)
 
 
-def _rounds(
-    source: Source, options: ReadOptions
-) -> Generator[tuple[list[Signal], bool], None, None]:
-    """Signals, and whether they are the last. After the first, the table that lags goes on."""
-    blocks = {
-        raw_recording.Assembler(own, options): own.blocks(CHUNK_ROWS) for own in source.extractors
-    }
+def _raw_chunks(source: Source, options: ReadOptions) -> Generator[_RawChunk, None, None]:
+    """Yields a block of every table, and from then on a block of the table that lags in time."""
+    blocks = {Assembler(own, options): own.blocks(CHUNK_ROWS) for own in source.extractors}
     reached = dict.fromkeys(blocks, -math.inf)
     due, signals = list(blocks), []
     while due:
-        for follower in due:
-            block = next(blocks[follower], None)
-            own = follower.push(block) if block else []
-            signals += own
-            reached[follower] = max(
-                [reached[follower], *(s.times[-1] for s in own if len(s.times))]
-            )
+        for assembler in due:
+            block = next(blocks[assembler], None)
+            new = assembler.push(block) if block else []
+            signals += new
+            ends = [signal.times[-1] for signal in new if len(signal.times)]
+            reached[assembler] = max([reached[assembler], *ends])
             if not block or block.last:
-                del reached[follower]
+                del reached[assembler]
         due = [min(reached, key=reached.__getitem__)] if reached else []
         if not due or any(len(signal.times) for signal in signals):
             yield signals, not due
             signals = []
 
 
-def _judged(first: raw_recording.RawRecording, path: Path, options: ReadOptions) -> list[Case]:
-    """A recording may start with hours of rest, which show little. Then later pieces are heard."""
+def _decide_units(first: RawRecording, path: Path, options: ReadOptions) -> list[Case]:
+    """Decides from the first chunk. If that is too still to show a unit, later chunks help."""
 
-    def hearing(*witnesses: raw_recording.RawRecording) -> list[Case] | Question:
+    def attempt(*others: RawRecording) -> list[Case] | Question:
         try:
-            return raw_recording.decide_units([first, *witnesses], options)[0]
+            return raw_recording.decide_units([first, *others], options)[0]
         except Question as question:
             if not question.needs_more_rows:
                 raise
             return question
 
-    def settled(result: list[Case] | Question) -> bool:
-        return isinstance(result, list) and all(
-            case.decision.conclusive
-            if case.decision
-            else not case.motion.blank or case.kind != "acc"
-            for case in result
-        )
-
-    result = hearing()
-    if not settled(result):
+    result = attempt()
+    if not _is_conclusive(result):
         with (
             open_source(path, options) as source,
-            contextlib.closing(_rounds(source, options)) as later,
+            contextlib.closing(_raw_chunks(source, options)) as later,
         ):
             latest: dict[object, Signal] = {}
             for signals, _ in later:
                 latest |= {signal.group: signal for signal in signals if len(signal.times)}
-                heard = hearing(raw_recording.from_signals(source, list(latest.values()), options))
-                result = heard if isinstance(heard, list) else result
-                if settled(result):
+                again = attempt(raw_recording.from_signals(source, list(latest.values()), options))
+                result = again if isinstance(again, list) else result
+                if _is_conclusive(result):
                     break
     if isinstance(result, Question):
         raise result
     return result
 
 
-def _pieces(
-    first: raw_recording.RawRecording,
-    cases: list[Case],
-    rounds: Iterator[tuple[list[Signal], bool]],
-    options: ReadOptions,
-    report: Callable[[float], None],
+def _is_conclusive(result: list[Case] | Question) -> bool:
+    return isinstance(result, list) and all(
+        case.decision.conclusive if case.decision else not case.motion.blank or case.kind != "acc"
+        for case in result
+    )
+
+
+def _converted(
+    first: RawRecording, later: Iterator[_RawChunk], plan: Plan, report: Callable[[float], None]
 ) -> Iterator[Recording]:
-    plan, clock = Plan(cases, options), first.signals[0].clock
+    """Yields each chunk in standard units."""
     tables = {signal.table for signal in first.signals}
-    order = {signal.group: at for at, signal in enumerate(first.signals)}
-    started, changes, late = False, 0, dict[str, None]()
-    for signals, last in itertools.chain([(first.signals, False)], rounds):
-        late |= dict.fromkeys(s.title for s in signals if s.group not in order and len(s.times))
-        signals = sorted((s for s in signals if s.group in order), key=lambda s: order[s.group])
-        sensors = plan.sensors(signals, first.origin)
+    late_sensors: dict[str, None] = {}
+    started, changes_given = False, 0
+    for signals, last in itertools.chain([(first.signals, False)], later):
+        sensors, late = _sensors_of(signals, first, plan)
+        late_sensors |= dict.fromkeys(late)
         report(1.0 if last else min(table.share_read for table in tables))
         if not (sensors or (last and started)):
             continue
-        notes = [] if started else plan.notes(first.notes)
+        own_notes = [] if started else plan.notes(first.notes)
         if last:
-            notes += plan.remarks(first.signals)
-            notes += [f"Left out {title}: the first rows have none of it." for title in late]
-        new = tuple((at - first.origin, jump) for at, jump in clock.changes[changes:])
-        started, changes = True, changes + len(new)
-        yield Recording(
-            sensors,
-            name=first.name,
-            notes=tuple(notes),
-            origin=first.origin,
-            start_time=first.start_time,
-            clock_changes=new,
-        )
+            own_notes += plan.remarks(first.signals)
+            own_notes += [
+                notes.left_out(f"Left out {title}: the first rows have none of it.")
+                for title in late_sensors
+            ]
+        chunk = first.with_sensors(sensors, own_notes, changes_given)
+        started, changes_given = True, changes_given + len(chunk.clock_changes)
+        yield chunk
     if not started:
         raise HarjaxError(f"{first.name} has no usable sensor: it is all zeros. Export it again.")
+
+
+def _sensors_of(
+    signals: list[Signal], first: RawRecording, plan: Plan
+) -> tuple[dict[str, Sensor], list[str]]:
+    """A chunk's sensors, and the titles of those left out because the first chunk lacks them."""
+    order = {signal.group: at for at, signal in enumerate(first.signals)}
+    known = sorted((s for s in signals if s.group in order), key=lambda s: order[s.group])
+    late = [s.title for s in signals if s.group not in order and len(s.times)]
+    return plan.sensors(known, first.origin), late

@@ -1,4 +1,4 @@
-"""From decided signals to named sensors in standard units."""
+"""Names a recording's signals, converts them to standard units, and derives missing sensors."""
 
 import dataclasses
 import itertools
@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from harjax import compat
 from harjax.data.channels import kind_of
 from harjax.data.reconcile import axis_mapping
 from harjax.data.recording import Sensor
@@ -16,18 +17,23 @@ from harjax.reading.options import ReadOptions
 from harjax.reading.signals import Decision, Signal
 from harjax.reading.table.columns import parse_name
 from harjax.reading.table.sensors import SensorColumns
+from harjax.reading.table.table import Table
 from harjax.reading.units.case import Case
 from harjax.reading.units.motion import is_zero
 
 
 class Plan:
-    """How each of a recording's signals is named and converted, for the whole or for each piece."""
+    """How to name and convert each signal. One plan serves all the chunks of a recording.
+
+    Attributes:
+        named: Each sensor's name, and the decision on its unit.
+    """
 
     def __init__(self, cases: Sequence[Case], options: ReadOptions) -> None:
         self._cases, self._options = cases, options
         self._axes = axis_mapping(options.axes.split(",")) if options.axes else None
         self._zeros: Counter[str] = Counter()
-        self._made: dict[str, str] = {}
+        self._derived: dict[str, str] = {}
         self.named: dict[SensorColumns, tuple[str, Decision]] = {}
         kept = [(case.signal, case.decision) for case in cases if case.decision]
         keys = [(decision.kind, signal.group.position) for signal, decision in kept]
@@ -47,23 +53,19 @@ class Plan:
         return values * np.float32(decision.scale)
 
     def sensors(self, signals: Sequence[Signal], origin: float) -> dict[str, Sensor]:
-        """Those that have samples, and those that follow from them."""
+        """The sensors that have samples, and those derived from them. `origin` becomes second 0."""
         sensors = {}
-        asleep: dict[int, np.ndarray] = {}  # By table, the times at which acceleration is zero.
+        zero_times: dict[Table, np.ndarray] = {}
         for signal in signals:
             if signal.group not in self.named:
                 continue
             name, decision = self.named[signal.group]
             times, values = signal.times, signal.values
-            key = id(signal.table)
-            if self._options.version > 1 and (decision.kind in ("acc", "gravity") or key in asleep):
-                zero = is_zero(values)  # Where there is gravity, that is no reading.
-                if decision.kind not in ("acc", "gravity"):
-                    zero[zero] = np.isin(times[zero], asleep[key])
-                if zero.any():
-                    asleep.setdefault(key, times[zero])
-                    self._zeros[name] += int(zero.sum())
-                    times, values = times[~zero], values[~zero]
+            if compat.drops_zero_acceleration(self._options.version):
+                missing = _missing_rows(signal, decision.kind, zero_times)
+                if missing.any():
+                    self._zeros[name] += int(missing.sum())
+                    times, values = times[~missing], values[~missing]
             if len(times):
                 breaks = tuple(at - origin for at in signal.breaks)
                 sensors[name] = Sensor(times - origin, self.converted(values, decision), breaks)
@@ -72,7 +74,7 @@ class Plan:
         return sensors
 
     def notes(self, others: Sequence[str]) -> list[str]:
-        """The decisions."""
+        """Notes on what was inferred, after the app's name and `others`."""
         signals = [case.signal for case in self._cases]
         notes = [f"Read as {', '.join(dict.fromkeys(s.app.name for s in signals))}.", *others]
         for case in self._cases:
@@ -84,10 +86,10 @@ class Plan:
                     f"{name}: {signal.title} of {signal.table.name}; {decision.account}; {clock}."
                 )
             notes += case.notes
-        return notes + [f"{name}: {how}." for name, how in self._made.items()]
+        return notes + [f"{name}: {how}." for name, how in self._derived.items()]
 
     def remarks(self, signals: Sequence[Signal]) -> list[str]:
-        """What was met on the way, with totals."""
+        """Notes on what was skipped or repaired. Call it after the last chunk, for the totals."""
         notes = list(dict.fromkeys(note for signal in signals for note in signal.table.notes))
         for signal in signals:
             if signal.group in self.named:
@@ -97,7 +99,8 @@ class Plan:
                     remarks.append(f"split into {len(signal.breaks) + 1} bursts")
                 if self._zeros[name]:
                     remarks.append(f"{self._zeros[name]} rows of zeros are missing time")
-                notes += [f"{name}: {'; '.join(remarks)}."] * bool(remarks)
+                if remarks:
+                    notes.append(f"{name}: {'; '.join(remarks)}.")
         if signals and (changes := signals[0].clock.changes):
             notes.append(
                 f"The clocks change {len(changes)} times; the seconds run on (--timezone)."
@@ -116,18 +119,37 @@ class Plan:
                     np.concatenate([part.times for part in parts]),
                     np.concatenate([part.values for part in parts]),
                 )
-                self._made[kind] = f"its {len(parts)} parts, one after another (--part picks one)"
+                self._derived[kind] = (
+                    f"its {len(parts)} parts, one after another (--part picks one)"
+                )
 
     def _derive(self, sensors: dict[str, Sensor]) -> None:
         for missing, known, gravity, sign in list(derivable(list(sensors))):
-            pull, base = sensors[gravity].distinct(), sensors[known]
-            values = spline(pull.times, pull.values, base.times).astype(np.float32)
+            down, base = sensors[gravity].distinct(), sensors[known]
+            values = spline(down.times, down.values, base.times).astype(np.float32)
             sensors[missing] = dataclasses.replace(base, values=base.values + sign * values)
-            self._made[missing] = f"{known} {'plus' if sign > 0 else 'less'} {gravity}"
+            self._derived[missing] = f"{known} {'plus' if sign > 0 else 'less'} {gravity}"
+
+
+def _missing_rows(signal: Signal, kind: str, zero_times: dict[Table, np.ndarray]) -> np.ndarray:
+    """A mask of the rows of zeros that stand for no reading.
+
+    A sensor with gravity never reads zero. Its times go into `zero_times`, and the other sensors
+    of its table are missing where they are zero at those times.
+    """
+    has_gravity = kind in ("acc", "gravity")
+    if not has_gravity and signal.table not in zero_times:
+        return np.zeros(len(signal.times), bool)
+    zero = is_zero(signal.values)
+    if not has_gravity:
+        zero[zero] = np.isin(signal.times[zero], zero_times[signal.table])
+    elif zero.any():
+        zero_times.setdefault(signal.table, signal.times[zero])
+    return zero
 
 
 def derivable(names: Sequence[str]) -> Iterator[tuple[str, str, str, int]]:
-    """acc is linear_acc plus gravity: what is missing, the two that give it, and the sign."""
+    """Yields (missing, known, gravity, sign), where missing = known + sign * gravity."""
     for gravity in [name for name in names if kind_of(name) == "gravity"]:
         total, linear = (re.sub("^gravity", kind, gravity) for kind in ("acc", "linear_acc"))
         for missing, known, sign in ((total, linear, 1), (linear, total, -1)):

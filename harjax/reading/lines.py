@@ -15,6 +15,7 @@ from harjax.data.recording import Sensor
 from harjax.errors import HarjaxError
 from harjax.reading import apps, raw_recording
 from harjax.reading.clock.repair import Samples, TimestampRepair
+from harjax.reading.clock.spacing import Stamping
 from harjax.reading.combine import Plan, derivable
 from harjax.reading.opening.delimited import best_split
 from harjax.reading.opening.rows import split_lines
@@ -124,7 +125,11 @@ class LineReader:
                 question = asked
             signal = next((signal for signal, _ in judged.values()), None)
             spacing = signal and signal.repair.spacing
-            if signal and spacing and not (spacing.kind and len(head) < 6 * spacing.usual):
+            if (
+                signal
+                and spacing
+                and not (spacing.kind and len(head) < 6 * spacing.samples_per_tick)
+            ):
                 return judged
             count = len(head)
             head += itertools.islice(more, max(min(count, _MOST_ROWS - count), 0))
@@ -234,7 +239,7 @@ class LineReader:
                 doubts.append(Ambiguity(problem, "units", (f"{first.kind}={unit}",)))
         for signal, _ in list(judged.values())[:1]:
             spacing = signal.repair.spacing
-            if spacing and spacing.kind in ("coarse", "bursts") and not self._uneven:
+            if spacing and spacing.kind in (Stamping.COARSE, Stamping.BURSTS) and not self._uneven:
                 rate = f"{Sensor(signal.times, signal.values).rate_hz:.3g}"
                 doubts.append(Ambiguity("its times have turned out to be uneven", "rate", (rate,)))
         if doubts:

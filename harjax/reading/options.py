@@ -4,9 +4,10 @@ import dataclasses
 import datetime
 import re
 import zoneinfo
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
+from harjax import compat
 from harjax.data.recording import FASTEST_HZ, SLOWEST_HZ
 from harjax.errors import HarjaxError, unknown_name
 
@@ -49,10 +50,9 @@ _CHOICES = {
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """An empty value leaves the choice to the reader. `HELP` describes each.
+    """The reading flags, which `HELP` describes. An empty value leaves the choice to the reader.
 
-    `version` is no flag. At 1, clocks and gyroscopes are read as the first release read them, so
-    that a model which it trained meets the windows that it met then.
+    `version` is not a flag. It is the data version of a stored run (see `harjax/compat.py`).
     """
 
     rate: float = 0.0
@@ -73,10 +73,11 @@ class ReadOptions:
     skip_bad_rows: bool = False
     label_column: str = ""
     subject_column: str = ""
-    version: int = 2
+    version: int = compat.DATA_VERSION
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "ReadOptions":
+        """From flags by name, as Python values or text. Raises `HarjaxError` for a wrong one."""
         values: dict[str, Any] = {}
         for name, value in given.items():
             if name not in HELP:
@@ -84,11 +85,6 @@ class ReadOptions:
             if value is not None and value != "":
                 values[name] = _checked(name, _as_text(value))
         return cls(**values)
-
-    @classmethod
-    def parse(cls, pairs: Sequence[str]) -> "ReadOptions":
-        """From `NAME=VALUE` texts, as a config holds them."""
-        return cls.of(dict(pair.partition("=")[::2] for pair in pairs))
 
 
 def zone_named(text: str) -> datetime.tzinfo:

@@ -1,4 +1,4 @@
-"""The ways in which reading stops, and asking for all that is needed at once."""
+"""The errors that stop reading, and one question that asks for all the missing flags."""
 
 import itertools
 import shlex
@@ -13,11 +13,14 @@ class NoSensors(HarjaxError):
 
 
 class OtherFormat(NoSensors):
-    """A sound file, in a format that harjax does not read."""
+    """An undamaged file in a format that harjax does not read."""
 
 
 class Ambiguity(NamedTuple):
-    """A problem, and the values of `flag` that may settle it. More rows might, if `needs_more_rows`."""
+    """A problem, and the values of `flag` that may resolve it.
+
+    `needs_more_rows` says that a longer recording might resolve it too.
+    """
 
     problem: str
     flag: str
@@ -26,16 +29,19 @@ class Ambiguity(NamedTuple):
 
 
 class Question(HarjaxError):
-    """Names every flag that is needed. `units` is the `--units` that the user has given so far."""
+    """An error that names every flag that is needed to read a file."""
 
     needs_more_rows = False
 
     @classmethod
-    def of(cls, where: str, doubts: Sequence[Ambiguity], units: str = "") -> "Question":
-        problems = "; ".join(dict.fromkeys(doubt.problem for doubt in doubts))
-        by_sensor = {d.choices[0].partition("=")[0]: d.choices for d in doubts if d.flag == "units"}
+    def of(cls, where: str, ambiguities: Sequence[Ambiguity], units: str = "") -> "Question":
+        """`units` is the `--units` given so far, which the advice keeps."""
+        problems = "; ".join(dict.fromkeys(item.problem for item in ambiguities))
+        by_sensor = {
+            d.choices[0].partition("=")[0]: d.choices for d in ambiguities if d.flag == "units"
+        }
         kept = [part for part in units.split(",") if part.partition("=")[0] not in ("", *by_sensor)]
-        ways = {doubt.flag: doubt.choices for doubt in doubts}
+        ways = {item.flag: item.choices for item in ambiguities}
         if by_sensor:
             combinations = itertools.product(*by_sensor.values())
             ways["units"] = tuple(",".join([*kept, *parts]) for parts in combinations)
@@ -44,13 +50,11 @@ class Question(HarjaxError):
             for flag, values in ways.items()
         )
         question = cls(f"{where}: {problems}. Give {advice}.")
-        question.needs_more_rows = all(doubt.needs_more_rows for doubt in doubts)
+        question.needs_more_rows = all(item.needs_more_rows for item in ambiguities)
         return question
 
 
 def _quoted(value: str) -> str:
-    return (
-        value
-        if value.replace("^", "") == shlex.quote(value.replace("^", ""))
-        else shlex.quote(value)
-    )
+    """Quotes a value for a shell. The ^ of m/s^2 needs no quotes."""
+    plain = value.replace("^", "")
+    return value if plain == shlex.quote(plain) else shlex.quote(value)

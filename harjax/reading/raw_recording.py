@@ -1,4 +1,7 @@
-"""Recordings whose clocks are settled and whose units are not, so that many decide together."""
+"""Raw recordings: their timestamps are repaired, but their values are still in the file's units.
+
+Units are decided in a separate step, so that all the recordings of a data set can share evidence.
+"""
 
 import dataclasses
 import datetime
@@ -9,7 +12,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from harjax.data.recording import Recording, origin_for
+from harjax import notes
+from harjax.data.recording import Recording, Sensor, origin_for
 from harjax.errors import HarjaxError
 from harjax.reading import combine
 from harjax.reading.archives import Member
@@ -40,11 +44,22 @@ __all__ = [
     "read_raw_table",
 ]
 _ORDER = ("acc", "gravity", "linear_acc", "gyro", "mag", "baro")
+_MIN_BURST_ROWS = 4  # On average. Blank lines that are more frequent are only double spacing.
 
 
 @dataclasses.dataclass(eq=False)
 class RawRecording:
-    """`texts` has, for each column of text that was asked for, a cell for each of `times`."""
+    """A recording whose units are not decided yet.
+
+    Attributes:
+        name: What messages call it.
+        signals: Its sensors that have samples, acceleration first.
+        metadata: What the app wrote beside the samples, as NAME=VALUE lines.
+        notes: Notes for the user so far.
+        origin: What the file's clock reads at second 0 of the finished recording.
+        start_time: The date and time of second 0, if it is known.
+        texts: For each text column that was asked for, such as labels, a cell for each of `times`.
+    """
 
     name: str
     signals: list[Signal]
@@ -56,74 +71,98 @@ class RawRecording:
 
     @property
     def times(self) -> np.ndarray:
-        """Those of the first sensor, on the finished recording's clock."""
+        """The first sensor's times, on the finished recording's clock."""
         return self.signals[0].times - self.origin
+
+    def with_sensors(
+        self, sensors: dict[str, Sensor], all_notes: Sequence[str], first_change: int = 0
+    ) -> Recording:
+        """The finished recording, or a chunk of it with the clock changes from `first_change` on."""
+        changes = self.signals[0].clock.changes[first_change:]
+        return Recording(
+            sensors,
+            name=self.name,
+            notes=tuple(all_notes),
+            origin=self.origin,
+            start_time=self.start_time,
+            clock_changes=tuple((at - self.origin, jump) for at, jump in changes),
+        )
 
 
 class Assembler:
-    """Turns an extractor's blocks into signals."""
+    """Turns an extractor's blocks of rows into signals with repaired timestamps.
+
+    Attributes:
+        rows: For each signal of the latest block, the table's row number of each sample.
+    """
 
     def __init__(self, extractor: Extractor, options: ReadOptions) -> None:
-        self.extractor, self._rows = extractor, 0
+        self._extractor, self._row_count = extractor, 0
         where = extractor.table.where
-        self._courses = [
+        self._repairs = [
             TimestampRepair(extractor.app, where, options.version) for _ in extractor.groups
         ]
         self.rows: dict[Signal, np.ndarray] = {}
 
     def push(self, block: Block, only: np.ndarray | slice = slice(None)) -> list[Signal]:
-        """A signal for each group, which may have no samples. `rows` then has their numbers."""
-        own, count = self.extractor, len(block.values[0])
-        numbers = self._rows + (np.arange(count) if isinstance(only, slice) else only)
-        self._rows, self.rows = self._rows + count, {}
-        for at, (group, clock, course) in enumerate(
-            zip(own.groups, own.clocks, self._courses, strict=True)
-        ):
-            given = Samples(block.seconds[at][only], block.values[at][only], numbers)
-            times, values, rows = course.push(given, block.last, len(own.groups) > 1)
-            breaks: tuple[float, ...] = ()
-            blank = (
-                set(own.table.blank_rows) if own.app.bursts and clock.rate and len(rows) else set()
-            )
-            if len(blank) < self._rows / 4 and isinstance(only, slice):
-                breaks = tuple(
-                    (row - 0.5) / clock.rate
-                    for row in sorted(blank)
-                    if rows[0] <= row <= rows[-1] and row
-                )
-            self.rows[Signal(group, own.table, own.app, clock, course, times, values, breaks)] = (
-                rows
-            )
+        """A signal for each sensor, which may be empty, from the block's rows at `only`."""
+        own, count = self._extractor, len(block.values[0])
+        numbers = self._row_count + np.arange(count)[only]
+        self._row_count, self.rows = self._row_count + count, {}
+        sensors = zip(own.groups, own.clocks, self._repairs, strict=True)
+        for at, (group, clock, repair) in enumerate(sensors):
+            samples = Samples(block.seconds[at][only], block.values[at][only], numbers)
+            times, values, rows = repair.push(samples, block.last, shared=len(own.groups) > 1)
+            breaks = self._burst_starts(rows, clock.rate) if isinstance(only, slice) else ()
+            signal = Signal(group, own.table, own.app, clock, repair, times, values, breaks)
+            self.rows[signal] = rows
         return list(self.rows)
+
+    def _burst_starts(self, rows: np.ndarray, rate: float) -> tuple[float, ...]:
+        """In a table with no times, the seconds at which blank lines separate bursts of `rows`."""
+        if not (self._extractor.app.bursts and rate and len(rows)):
+            return ()
+        blank = sorted(set(self._extractor.table.blank_rows))
+        if len(blank) >= self._row_count / _MIN_BURST_ROWS:
+            return ()
+        return tuple((row - 0.5) / rate for row in blank if row and rows[0] <= row <= rows[-1])
 
 
 def from_signals(
     source: Source, signals: list[Signal], options: ReadOptions, name: str = ""
 ) -> RawRecording:
-    """Of the signals that have samples, with second 0 placed."""
-    name, notes = name or source.where, list(source.notes)
-    for own in source.extractors:
-        for group, seen in zip(own.groups, own.axes_seen, strict=True):
-            if seen.any() and not seen.all():
-                empty = own.table.header[group.columns[int(seen.argmin())]]
-                notes.append(f"Left out {group.kind or 'a sensor'}: its column {empty} is empty.")
-    signals = [signal for signal in signals if len(signal.times)]
-    if any(len(signal.times) > 1 for signal in signals):
-        lone = [signal for signal in signals if len(signal.times) == 1 and signal.clock.ambiguity]
-        notes += [f"Left out {signal.table.name}: it has one row." for signal in lone]
-        signals = [signal for signal in signals if signal not in lone]
+    """A raw recording of those signals that have samples."""
+    name = name or source.where
+    signals, single_rows = _usable(signals)
+    own_notes = [*source.notes, *_notes_on_empty_axes(source), *single_rows]
     if not signals:
-        raise HarjaxError(
-            " ".join(
-                [f"{name} has no row with both a time and a reading.", *notes, "Export it again."]
-            )
-        )
+        problem = f"{name} has no row with both a time and a reading."
+        raise HarjaxError(" ".join([problem, *own_notes, "Export it again."]))
     signals.sort(key=lambda signal: _ORDER.index(signal.group.kind or "acc"))
     earliest = min(signals, key=lambda signal: signal.times[0])
     first = float(earliest.times[0])
     origin, facts = origin_for(first), f"{earliest.table.preamble}\n{source.metadata}"
-    start = start_time(earliest.clock.wall(source.metadata), origin, first, facts, options)
-    return RawRecording(name, signals, source.metadata, notes, origin, start)
+    start = start_time(earliest.clock.epoch(source.metadata), origin, first, facts, options)
+    return RawRecording(name, signals, source.metadata, own_notes, origin, start)
+
+
+def _notes_on_empty_axes(source: Source) -> Iterator[str]:
+    for extractor in source.extractors:
+        for group, seen in zip(extractor.groups, extractor.axes_seen, strict=True):
+            if seen.any() and not seen.all():
+                empty = extractor.table.header[group.columns[int(seen.argmin())]]
+                sensor = group.kind or "a sensor"
+                yield notes.left_out(f"Left out {sensor}: its column {empty} is empty.")
+
+
+def _usable(signals: list[Signal]) -> tuple[list[Signal], list[str]]:
+    """Drops empty signals, and (with a note) any single row that would raise a question."""
+    signals = [signal for signal in signals if len(signal.times)]
+    if all(len(signal.times) == 1 for signal in signals):
+        return signals, []
+    single = [signal for signal in signals if len(signal.times) == 1 and signal.clock.ambiguity]
+    dropped = [notes.left_out(f"Left out {s.table.name}: it has one row.") for s in single]
+    return [signal for signal in signals if signal not in single], dropped
 
 
 def read_raw_source(source: Source, options: ReadOptions) -> RawRecording:
@@ -148,17 +187,17 @@ def read_raw_members(members: Sequence[Member], where: str, options: ReadOptions
 def read_raw_table(
     table: Table, options: ReadOptions, texts: Mapping[str, int], by: Sequence[str] = ()
 ) -> list[RawRecording]:
-    """A draft for each combination of values in the `texts` that `by` names."""
+    """A raw recording for each combination of values in the `texts` that `by` names."""
     if not sensors_in(dataclasses.replace(table, notes=[]), "", options)[1]:
         return []
     source = source_of_tables(
         [table], "", table.where, dataclasses.replace(options, part=""), texts
     )
     return [
-        draft
+        raw
         for extractor in source.extractors
         for block in extractor.blocks(math.inf)
-        for draft in _grouped(source, block, by, options)
+        for raw in _grouped(source, block, by, options)
     ]
 
 
@@ -168,59 +207,51 @@ def _grouped(
     keys = pd.DataFrame({"": np.zeros(len(block.values[0])), **{k: block.texts[k] for k in by}})
     for rows in keys.groupby(list(keys), sort=False).indices.values():
         key = " ".join(filter(None, (block.texts[role][rows[0]] for role in by)))
-        follower = Assembler(source.extractors[0], options)
-        signals = follower.push(block, rows)
-        draft = from_signals(source, signals, options, f"{source.where} ({key})" if key else "")
-        own = follower.rows[draft.signals[0]]
-        draft.texts = {role: cells[own] for role, cells in block.texts.items()}
-        yield draft
+        assembler = Assembler(source.extractors[0], options)
+        signals = assembler.push(block, rows)
+        raw = from_signals(source, signals, options, f"{source.where} ({key})" if key else "")
+        own = assembler.rows[raw.signals[0]]
+        raw.texts = {role: cells[own] for role, cells in block.texts.items()}
+        yield raw
 
 
-def decide_units(drafts: Sequence[RawRecording], options: ReadOptions) -> list[list[Case]]:
-    """Each draft's signals, decided together. Raises the question of the first that has one."""
+def decide_units(raws: Sequence[RawRecording], options: ReadOptions) -> list[list[Case]]:
+    """Decides the units of all the signals together, or raises the first recording's question."""
     given = parse_units(options.units)
-    judged = [[Case(signal, draft.metadata, given) for signal in draft.signals] for draft in drafts]
-    for cases in judged:
+    decided = [[Case(signal, raw.metadata, given) for signal in raw.signals] for raw in raws]
+    for cases in decided:
         for case in cases:
             case.beside = cases
-    decide([case for cases in judged for case in cases], options)
-    for draft, cases in zip(drafts, judged, strict=True):
-        doubts = [signal.clock.ambiguity for signal in draft.signals if signal.clock.ambiguity]
+    decide([case for cases in decided for case in cases], options)
+    for raw, cases in zip(raws, decided, strict=True):
+        doubts = [signal.clock.ambiguity for signal in raw.signals if signal.clock.ambiguity]
         doubts += [
             Ambiguity(
                 f"{signal.clock.account} is no clock, as sorting by it scrambles the samples",
                 "rate",
                 ("HZ",),
             )
-            for signal in draft.signals
+            for signal in raw.signals
             if signal.repair.scrambled
         ]
         if doubts := doubts + [doubt for case in cases for doubt in case.doubts]:
-            raise Question.of(draft.name, doubts, options.units)
-    return judged
+            raise Question.of(raw.name, doubts, options.units)
+    return decided
 
 
-def recording_of(draft: RawRecording, cases: Sequence[Case], options: ReadOptions) -> Recording:
-    """The whole of a draft, in standard units."""
+def _in_standard_units(raw: RawRecording, cases: Sequence[Case], options: ReadOptions) -> Recording:
     plan = combine.Plan(cases, options)
-    sensors = plan.sensors(draft.signals, draft.origin)
-    notes = plan.notes(draft.notes) + plan.remarks(draft.signals)
+    sensors = plan.sensors(raw.signals, raw.origin)
+    all_notes = plan.notes(raw.notes) + plan.remarks(raw.signals)
     if not sensors:
-        raise HarjaxError(
-            f"{draft.name} has no usable sensor. {' '.join(notes[1:])} Export it again."
-        )
-    changes = tuple((at - draft.origin, jump) for at, jump in draft.signals[0].clock.changes)
-    return Recording(
-        sensors,
-        name=draft.name,
-        notes=tuple(notes),
-        origin=draft.origin,
-        start_time=draft.start_time,
-        clock_changes=changes,
-    )
+        reasons = " ".join(all_notes[1:])
+        raise HarjaxError(f"{raw.name} has no usable sensor. {reasons} Export it again.")
+    return raw.with_sensors(sensors, all_notes)
 
 
-def finish(drafts: Sequence[RawRecording], options: ReadOptions) -> list[Recording]:
-    """A recording for each draft, with units, signs and gravity decided for all together."""
-    judged = decide_units(drafts, options)
-    return [recording_of(d, cases, options) for d, cases in zip(drafts, judged, strict=True)]
+def finish(raws: Sequence[RawRecording], options: ReadOptions) -> list[Recording]:
+    """Converts raw recordings, with their units, signs and gravity decided together."""
+    decided = decide_units(raws, options)
+    return [
+        _in_standard_units(raw, cases, options) for raw, cases in zip(raws, decided, strict=True)
+    ]

@@ -1,4 +1,4 @@
-"""A sensor's samples on a settled clock, and what is then decided about them."""
+"""`Signal`: one sensor's samples with repaired timestamps, before its unit is decided."""
 
 import dataclasses
 from typing import NamedTuple

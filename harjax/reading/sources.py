@@ -1,4 +1,4 @@
-"""Which tables, of a file or of the files in a folder or archive, make up a recording."""
+"""Finds the tables that make up one recording, in a file, a folder or an archive."""
 
 import contextlib
 import dataclasses
@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
+from harjax import notes
 from harjax.errors import HarjaxError
 from harjax.reading import apps
 from harjax.reading.archives import Member, file_member, is_archive, open_members
@@ -17,6 +18,14 @@ from harjax.reading.table import columns, suggest_columns
 from harjax.reading.table.extract import Extractor
 from harjax.reading.table.sensors import SensorColumns, find_sensors
 from harjax.reading.table.table import Table
+
+_MAX_METADATA_BYTES = 1_000_000  # A larger file of that name is something else.
+
+
+class _SensorTable(NamedTuple):
+    table: Table
+    app: apps.App
+    sensors: list[SensorColumns]
 
 
 class Source(NamedTuple):
@@ -79,7 +88,7 @@ def source_of_members(members: Sequence[Member], where: str, options: ReadOption
             "Give one of its files by name, or export the samples as CSV."
         )
     source = source_of_tables(tables, _metadata(members, options), where, options)
-    source.notes.extend(f"Left out: {error}" for error in unread)
+    source.notes.extend(notes.left_out(f"Left out: {error}") for error in unread)
     return source
 
 
@@ -88,7 +97,8 @@ def _metadata(members: Sequence[Member], options: ReadOptions) -> str:
     frames = [
         formats.read_text_table(member, member.name, ReadOptions(encoding=options.encoding))
         for member in members
-        if re.search(r"(?i)(^|/)(metadata|meta/time)\.csv$", member.name) and member.size < 1e6
+        if re.search(r"(?i)(^|/)(metadata|meta/time)\.csv$", member.name)
+        and member.size < _MAX_METADATA_BYTES
     ]
     return "\n".join(f"{k}={v}" for frame in frames if len(frame) for k, v in frame.iloc[0].items())
 
@@ -96,6 +106,7 @@ def _metadata(members: Sequence[Member], options: ReadOptions) -> str:
 def sensors_in(
     table: Table, metadata: str, options: ReadOptions
 ) -> tuple[apps.App, list[SensorColumns]]:
+    """The app that wrote a table, and the table's sensors."""
     header = table.written or table.header
     app = apps.recognise(table.preamble, header, table.name, metadata, options.version)
     if app.refusal and not options.columns:
@@ -105,16 +116,13 @@ def sensors_in(
             f"{table.where} holds ActiGraph's counts for each epoch, and not acceleration. Give "
             "the .gt3x file, or export RAW to CSV."
         )
-    if (
-        app.header
-        and not options.columns
-        and not any(columns.parse_name(n).axis for n in table.header)
-    ):
+    if options.columns:  # The user's names override the app's.
+        app = dataclasses.replace(app, parts={}, rename={}, other_parts=True)
+    elif app.header and not any(columns.parse_name(name).axis for name in table.header):
         first = table.sample[0]
         stamped = ":" in first[0] and "time" not in app.header  # ActiLife's stamps are optional.
-        table.header = [*["time"] * stamped, *app.header, *[""] * len(first)][: len(first)]
-    if options.columns:  # The user's names mean what they say.
-        app = dataclasses.replace(app, parts={}, rename={}, other_parts=True)
+        names = ["time", *app.header] if stamped else list(app.header)
+        table.header = (names + [""] * len(first))[: len(first)]
     return app, find_sensors(table, app)
 
 
@@ -125,55 +133,61 @@ def source_of_tables(
     options: ReadOptions,
     texts: Mapping[str, int] | None = None,
 ) -> Source:
+    """Chooses the tables and sensors to read. `texts` are further columns, such as labels."""
     for table in tables:
         if table.name.lower() == "metadata":
             metadata += "".join(map("\n{}={}".format, table.header, table.sample[0]))
-    if options.part:
-        names = ", ".join(table.name for table in tables)
-        tables = [table for table in tables if options.part.lower() in table.name.lower()]
-        if not tables:
-            raise HarjaxError(
-                f"--part={options.part} matches nothing in {where}, which has {names}."
-            )
-    found = [(table, *sensors_in(table, metadata, options)) for table in tables]
-    found = [(table, app, groups) for table, app, groups in found if groups]
+    tables = _chosen_by_part_flag(tables, options.part, where)
+    found = [_SensorTable(table, *sensors_in(table, metadata, options)) for table in tables]
+    found = [entry for entry in found if entry.sensors]
     if not found:
         raise no_sensor(where, tables, options)
-    # Sensor Logger also records watches and headphones, which are not the phone.
-    main = [
-        (table, app, groups)
-        for table, app, groups in found
-        if not app.secondary
-        and (app.other_parts or any(apps.search(pattern, table.name) for pattern in app.parts))
-    ]
-    notes = [f"Left out {entry[0].name} (--part)." for entry in found if main and entry not in main]
-    found = main or found
+    found, own_notes = _main_device(found)
     if not options.platform:
-        notes += dict.fromkeys(app.caution for _, app, _ in found if app.caution)
+        own_notes += dict.fromkeys(entry.app.caution for entry in found if entry.app.caution)
     if len(found) > 1 and options.columns and "=" not in options.columns:
-        notes += _follow_file_names([(table, groups) for table, _, groups in found])
+        own_notes += _follow_file_names(found)
+    extractors = [Extractor(*entry, options, texts) for entry in _prefer_calibrated(found)]
+    return Source(where, extractors, metadata, own_notes)
+
+
+def _chosen_by_part_flag(tables: list[Table], part: str, where: str) -> list[Table]:
+    chosen = [table for table in tables if part.lower() in table.name.lower()]
+    if part and not chosen:
+        names = ", ".join(table.name for table in tables)
+        raise HarjaxError(f"--part={part} matches nothing in {where}, which has {names}.")
+    return chosen
+
+
+def _main_device(found: list[_SensorTable]) -> tuple[list[_SensorTable], list[str]]:
+    """The phone's tables, if an app also recorded a watch or headphones, and notes on the rest."""
+
+    def is_main(entry: _SensorTable) -> bool:
+        is_known_part = any(apps.search(pattern, entry.table.name) for pattern in entry.app.parts)
+        return not entry.app.secondary and (entry.app.other_parts or is_known_part)
+
+    main = list(filter(is_main, found)) or found
+    others = [entry.table.name for entry in found if entry not in main]
+    return main, [notes.left_out(f"Left out {name} (--part).") for name in others]
+
+
+def _prefer_calibrated(found: list[_SensorTable]) -> Iterator[_SensorTable]:
+    """Drops each uncalibrated sensor whose kind is also there calibrated."""
     calibrated = {
-        group.kind
-        for table, _, groups in found
-        for group in groups
-        if not group.uncalibrated and table.cells(group.columns[0])
+        sensor.kind
+        for table, _, sensors in found
+        for sensor in sensors
+        if not sensor.uncalibrated and table.cells(sensor.columns[0])
     }
-    extractors = [
-        Extractor(table, app, kept, options, texts)
-        for table, app, groups in found
-        if (kept := [g for g in groups if not (g.uncalibrated and g.kind in calibrated)])
-    ]
-    return Source(where, extractors, metadata, notes)
+    for entry in found:
+        if kept := [s for s in entry.sensors if not (s.uncalibrated and s.kind in calibrated)]:
+            yield entry._replace(sensors=kept)
 
 
-def _follow_file_names(found: list[tuple[Table, list[SensorColumns]]]) -> Iterator[str]:
-    """One list of names serves all the files, so it cannot say which sensor each holds."""
-    for table, groups in found:
+def _follow_file_names(found: list[_SensorTable]) -> Iterator[str]:
+    """One `--columns` list serves all the files, so their names say which sensor each holds."""
+    for table, _, (sensor, *others) in found:
         named = columns.parse_name(table.name).kind
-        if (
-            len(groups) == 1
-            and named not in ("", "baro", groups[0].kind)
-            and len(groups[0].columns) == 3
-        ):
-            groups[0].kind, groups[0].unit = named, ""
+        if not others and named not in ("", "baro", sensor.kind) and len(sensor.columns) == 3:
+            sensor.kind, sensor.unit = named, ""
             yield f"{table.name} is {named}, as its name says, whatever --columns calls it."

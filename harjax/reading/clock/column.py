@@ -1,4 +1,4 @@
-"""Which of a table's columns tell the time."""
+"""Finds the columns of a table that hold the time."""
 
 import itertools
 import re
@@ -10,8 +10,11 @@ from harjax.reading.table import cells, columns
 from harjax.reading.table.sensors import SensorColumns
 from harjax.reading.table.table import Table
 
+# A date and time written as one number, such as 20240330090000.
 _PACKED_DATE = r"20\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d[0-5]\d(\d{3}|\d{6}|\.\d+)?"
+# Words for a column that holds a length of time, and is no clock.
 _DURATION = r"(?i)delta|diff|interval|period|duration|\bdt\b|zone|offset"
+_RESOLUTION_GRADES = 4  # Clocks are ranked by their share of distinct values, in quarters.
 
 
 class TimeColumn(NamedTuple):
@@ -31,6 +34,7 @@ def is_numeric(table: Table, column: int) -> bool:
 
 
 def candidates(table: Table) -> list[int]:
+    """The columns whose name or first cell suggests a time."""
     return [
         column
         for column, text in enumerate(table.header)
@@ -43,31 +47,50 @@ def candidates(table: Table) -> list[int]:
 def time_column(
     table: Table, group: SensorColumns, app: App, options: ReadOptions
 ) -> TimeColumn | None:
-    """A finer clock beats a coarser, then numbers beat text."""
-    header = table.header
+    """The time column of one sensor, or None if its rows are to be counted at a rate."""
     if options.time_column:
-        column = columns.column_named(header, options.time_column, "time_column", table.where)
-        return _completed(table, column)
+        name = options.time_column
+        return _completed(
+            table, columns.column_named(table.header, name, "time_column", table.where)
+        )
     if options.rate:
         return None
+    if documented := _documented_column(table, group, app):
+        return documented
+    found = [] if app.counter else candidates(table)
+    return _completed(table, _best_column(table, found, group.kind)) if found else None
+
+
+def _documented_column(table: Table, group: SensorColumns, app: App) -> TimeColumn | None:
     for sensor, pattern, unit in app.clocks:
-        if not sensor or search(sensor, header[group.columns[0]]):
-            for column, text in enumerate(header):
+        if not sensor or search(sensor, table.header[group.columns[0]]):
+            for column, text in enumerate(table.header):
                 if search(pattern, text) and table.cells(column):
                     return TimeColumn(column, unit)
-    found = [] if app.counter else candidates(table)
-    parts = {column: _fraction_of(table, column, found) for column in found}
-    found = [column for column in found if column not in parts.values()]
-    own = [c for c in found if group.kind and columns.parse_name(header[c]).kind == group.kind]
-    own = [column for column in own if "relative" not in header[column].lower()]
+    return None
 
-    def merit(column: int) -> tuple[int, bool, bool, bool]:
+
+def _best_column(table: Table, found: list[int], kind: str) -> int:
+    """Prefers a column named for the sensor, then the finest clock, then numbers to text."""
+    fractions = {column: _fraction_of(table, column, found) for column in found}
+    clocks = [column for column in found if column not in fractions.values()] or found
+
+    def is_own(column: int) -> bool:
+        name = table.header[column]
+        return (
+            bool(kind) and columns.parse_name(name).kind == kind and "relative" not in name.lower()
+        )
+
+    def rank(column: int) -> tuple[bool, int, bool, bool, bool]:
         distinct = len(set(table.cells(column)))
-        fineness = 4 if parts[column] is not None else round(4 * distinct / len(table.sample))
-        timed = distinct > 1 or ":" in table.cells(column)[0]
-        return fineness, timed, is_numeric(table, column), bool(columns.time_unit(header[column]))
+        resolution = round(_RESOLUTION_GRADES * distinct / len(table.sample))
+        if fractions[column] is not None:
+            resolution = _RESOLUTION_GRADES
+        runs = distinct > 1 or ":" in table.cells(column)[0]
+        has_unit = bool(columns.time_unit(table.header[column]))
+        return is_own(column), resolution, runs, is_numeric(table, column), has_unit
 
-    return _completed(table, max(own or found, key=merit)) if found else None
+    return max(clocks, key=rank)
 
 
 def _completed(table: Table, column: int) -> TimeColumn:
@@ -93,21 +116,24 @@ def _date_column(table: Table, clock: int) -> int | None:
 
 
 def _fraction_of(table: Table, whole: int, others: list[int]) -> int | None:
-    """A column such as ROS's nanosec, which starts again just when the whole seconds move on."""
-    for column in others:
-        unit = columns.time_unit(table.header[column])
-        if column == whole or unit not in ("ms", "us", "ns"):
-            continue
-        rows = [
-            (row[whole], row[column].strip())
-            for row in table.sample
-            if len(row) > max(whole, column)
-        ]
-        if not all(re.fullmatch(r"\d{1,9}(\.0)?", part) for _, part in rows):
-            continue
-        ticks = [(a != b, float(q) < float(p)) for (a, p), (b, q) in itertools.pairwise(rows)]
-        small = all(float(part) * TIME_UNITS[unit] < 1 for _, part in rows)
-        shown = any(tick for tick, _ in ticks) or (unit == "ns" and abs(column - whole) == 1)
-        if small and shown and all(tick == fall for tick, fall in ticks):
-            return column
-    return None
+    """The column, such as ROS's nanosec, that holds the fraction of the seconds in `whole`."""
+    return next((c for c in others if c != whole and _is_fraction(table, whole, c)), None)
+
+
+def _is_fraction(table: Table, whole: int, column: int) -> bool:
+    """Whether `column` stays under a second, and starts again just when `whole` moves on."""
+    unit = columns.time_unit(table.header[column])
+    if unit not in ("ms", "us", "ns"):
+        return False
+    rows = [row for row in table.sample if len(row) > max(whole, column)]
+    parts = [row[column].strip() for row in rows]
+    if not all(_is_under_a_second(part, unit) for part in parts):
+        return False
+    ticks = [a[whole] != b[whole] for a, b in itertools.pairwise(rows)]
+    falls = [float(b) < float(a) for a, b in itertools.pairwise(parts)]
+    is_beside_seconds = unit == "ns" and abs(column - whole) == 1
+    return ticks == falls and (any(ticks) or is_beside_seconds)
+
+
+def _is_under_a_second(cell: str, unit: str) -> bool:
+    return bool(re.fullmatch(r"\d{1,9}(\.0)?", cell)) and float(cell) * TIME_UNITS[unit] < 1

@@ -1,4 +1,4 @@
-"""What the clock on the wall read when a recording's own clock read zero."""
+"""Finds the date and time at which a recording starts."""
 
 import contextlib
 import datetime
@@ -15,15 +15,15 @@ from harjax.reading.options import TIME_UNITS, ReadOptions, zone_named
 from harjax.reading.table.table import Table
 
 
-class Wall(NamedTuple):
-    """Seconds since 1970 at the clock's zero: in UTC, or else in local time. And the zone."""
+class Epoch(NamedTuple):
+    """The date at which a file's clock reads 0, in seconds since 1970: in `utc` or local time."""
 
     zero: float
     utc: bool
     zone: datetime.tzinfo | None = None
 
     @classmethod
-    def of(cls, dates: DateReader, zero: float) -> "Wall | None":
+    def of(cls, dates: DateReader, zero: float) -> "Epoch | None":
         if not dates.dated or math.isnan(zero):
             return None
         if not dates.offsets or dates.zone:
@@ -39,19 +39,19 @@ def date_order(preamble: str) -> str:
     return order if len(order) == 3 else ""
 
 
-def _of_cell(cell: str, order: str, at: float) -> Wall | None:
-    """`cell` is a date, in text or as a number, at which the clock read `at`."""
+def _of_cell(cell: str, order: str, at: float) -> Epoch | None:
+    """From a date, as text or as a number, at which the file's clock read `at`."""
     with contextlib.suppress(ValueError):
         for unit in ("s", "ms", "us", "ns"):
             if calendar := calendar_of(float(cell), unit):
-                return Wall(float(cell) * TIME_UNITS[unit] + calendar[0] - at, calendar[1])
+                return Epoch(float(cell) * TIME_UNITS[unit] + calendar[0] - at, calendar[1])
         return None
     dates = DateReader(order)
-    return Wall.of(dates, float(dates.read(pd.Series([cell]))[0][0]) - at)
+    return Epoch.of(dates, float(dates.read(pd.Series([cell]))[0][0]) - at)
 
 
-def beside(table: Table, own: int | None, first_second: float, metadata: str) -> Wall | None:
-    """From a date beside the clock's `own` column, or from a start that the file states."""
+def find_epoch(table: Table, own: int | None, first_second: float, metadata: str) -> Epoch | None:
+    """From a column of dates other than the clock's `own`, or from a start that the file states."""
     order, facts = date_order(table.preamble), f"{table.preamble}\n{metadata}"
     first = table.sample[0]
     found = [
@@ -62,8 +62,8 @@ def beside(table: Table, own: int | None, first_second: float, metadata: str) ->
         found.append(f"{date[1].strip()} {time[1].strip()}")
     elif start := re.search(r"(?im)^\W*(?:start(?:.?time)?|system time text)\W+(\d.*)", facts):
         found.append(re.sub(r"^(\d+\.?\d*) UTC$", r"\1", start[1].strip()))
-    walls = [wall for cell in found if (wall := _of_cell(cell.strip(), order, first_second))]
-    return max(walls, key=lambda wall: (wall.zone is not None, wall.utc), default=None)
+    epochs = [epoch for cell in found if (epoch := _of_cell(cell.strip(), order, first_second))]
+    return max(epochs, key=lambda epoch: (epoch.zone is not None, epoch.utc), default=None)
 
 
 def stated_zone(facts: str) -> datetime.tzinfo | None:
@@ -74,21 +74,24 @@ def stated_zone(facts: str) -> datetime.tzinfo | None:
 
 
 def start_time(
-    wall: Wall | None, origin: float, first: float, facts: str, options: ReadOptions
+    epoch: Epoch | None, origin: float, first: float, facts: str, options: ReadOptions
 ) -> datetime.datetime | None:
-    """At second 0, when the file's clock read `origin`. It read `first` at the first sample."""
+    """The date and time at which the file's clock read `origin`.
+
+    `first` is its reading at the first sample, and `facts` is the preamble and the metadata.
+    """
     zone = zone_named(options.timezone) if options.timezone else None
     if options.start_time:
         given = datetime.datetime.fromisoformat(options.start_time)
         offset = given.utcoffset() or datetime.timedelta()
         since = given.replace(tzinfo=None) - offset - datetime.datetime(1970, 1, 1)
-        wall = Wall(since.total_seconds() - first, bool(given.tzinfo), given.tzinfo)
-    if wall is None:
+        epoch = Epoch(since.total_seconds() - first, bool(given.tzinfo), given.tzinfo)
+    if epoch is None:
         return None
-    zone = zone or wall.zone or stated_zone(facts)
+    zone = zone or epoch.zone or stated_zone(facts)
     with contextlib.suppress(OverflowError, ValueError):
-        moment = datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=wall.zero + origin)
-        if wall.utc:
+        moment = datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=epoch.zero + origin)
+        if epoch.utc:
             return moment.replace(tzinfo=datetime.UTC).astimezone(zone or datetime.UTC)
         return moment.replace(tzinfo=zone)
     return None

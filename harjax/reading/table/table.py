@@ -38,7 +38,7 @@ class Table:
         decimal: The decimal mark.
         notes: Notes for the user. Reading may add more.
         blank_rows: For each blank line, the number of the data row after it. Reading fills it.
-        glimpse: Returns a few rows from throughout the file, as text.
+        sample_throughout: Returns a few rows from throughout the file, as text.
         share_read: The progress of reading, from 0 to 1.
         position: The body position or device, if the table is a part of a long-format table.
         window: The samples in each case, if the file holds cases of one length.
