@@ -34,7 +34,7 @@ class App:
         other_parts: Whether to read files that `parts` does not match, beside those that it does.
         secondary: Read it only if nothing else is there, or if `--part` picks it.
         units: The documented unit of each kind of sensor, for columns that state none.
-        shares_gravity_unit: Whether linear acceleration has the unit of the gravity in the same table.
+        shares_gravity_unit: Whether linear acceleration has the same unit as its table's gravity.
         clocks: In order of preference: a pattern for a sensor's column, a pattern for its time
             column, and the unit of time.
         counter: A pattern for a column that counts samples, used with `rate`.

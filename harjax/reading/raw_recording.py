@@ -77,7 +77,7 @@ class RawRecording:
     def with_sensors(
         self, sensors: dict[str, Sensor], all_notes: Sequence[str], first_change: int = 0
     ) -> Recording:
-        """The finished recording, or a chunk of it with the clock changes from `first_change` on."""
+        """The finished recording, or a chunk with the clock changes from `first_change` on."""
         changes = self.signals[0].clock.changes[first_change:]
         return Recording(
             sensors,
