@@ -13,8 +13,8 @@ from harjax import Model, Windows, get_config
 from harjax.configs.base import NetworkConfig
 from harjax.data.channels import channels_of
 from harjax.data.dataset import Dataset
-from harjax.inference.familiarity import summarise
 from harjax.inference.network import Network
+from harjax.inference.out_of_distribution import sampled_levels
 from harjax.training.context import RunContext
 from harjax.training.devices import epochs
 from harjax.training.devices import local as devices
@@ -85,5 +85,5 @@ def make_case(name: str) -> Case:
     place = RunContext(None, devices.local_devices(1), Display(visible=False))
     trainer = make_trainer(config, task, Hooks(), place)
     network = Network(config, trainer.architecture, trainer.fitted, trainer.initial())
-    model = Model([network], channels, rate_hz, length, length // 2, labels, summarise(x))
+    model = Model([network], channels, rate_hz, length, length // 2, labels, sampled_levels(x))
     return Case(config, x, network, model, lambda: next(trainer.run()))

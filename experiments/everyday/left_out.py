@@ -1,87 +1,117 @@
-"""Leaves out each training set in turn: recall by position and class, and the temperature.
+"""Leaves out whole sets: trains a model without each group of them, and scores their windows.
 
-    python experiments/everyday/left_out.py [FIELD=VALUE ...]
+    python experiments/everyday/left_out.py [GROUP ...] [FIELD=VALUE ...]
 
-With fields, it tries that recipe, prints its scores and writes no file. The runs are shorter than
-the bundled model's, and each class at each position is scored on at most 500 windows.
+The models are kept in harjax's cache, where `days.py` finds them. With a group or a field, it
+prints its scores and writes no result. A class at one position is scored on at most 500 windows.
 """
 
 import dataclasses
+import hashlib
+import json
 import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measuring import best_temperature, calibration_error, cooled, evenly, recalls, trained, write
+from measuring import (
+    best_temperature,
+    calibration_error,
+    evenly,
+    gravity_removed,
+    recalls,
+    trained,
+    write,
+)
+from training_data import open_training_data
 
 import harjax
+from harjax import locations
+from harjax.configs.base import Config
 from harjax.data.balance import origins
 from harjax.data.partial_labels import membership
 from harjax.data.splits import Split
 from harjax.data.windows import evenly_spread
-from harjax.datasets.everyday import SETS
-from harjax.training.task import make_task, open_for
+from harjax.training.task import Task, make_task
 
-FIELDS = {"epochs": 4, "temperature": 1.0}
-_MOST = 500
-
-
-def calibration(scored: dict[str, Any]) -> dict[str, Any]:
-    """Each set's error is with the temperature that the other sets give."""
-
-    def temperature_of(names: list[str]) -> float:
-        return best_temperature(*map(np.concatenate, zip(*map(scored.get, names), strict=True)))
-
-    errors = {}
-    for name, (probabilities, y, weights) in scored.items():
-        temperature = temperature_of([other for other in scored if other != name])
-        errors[name] = {
-            "temperature": temperature,
-            "before": calibration_error(probabilities, y, weights),
-            "after": calibration_error(cooled(probabilities, temperature), y, weights),
-        }
-    return {"temperature": temperature_of(list(scored)), "calibration": errors}
+# Sets that resemble each other are in different groups, so that each class can still be learnt.
+GROUPS = {
+    "a": ("har70", "exams", "lien", "umafall", "fallalld12"),
+    "b": ("harth", "qrowd", "wisdm2019"),
+    "c": ("hongn", "selfback", "dsads"),
+}
+_MAX_WINDOWS = 500
 
 
-def main(changes: dict[str, str]) -> None:
-    config = harjax.get_config("everyday", **FIELDS | changes)
-    task = make_task(config, open_for(config))
-    assert task.class_sets and task.windows.recordings is not None
-    windows, y, members = task.windows, task.targets, task.class_sets.members
-    names = np.array([*windows.labels, *("|".join(windows.labels[c] for c in m) for m in members)])
-    allowed = membership(len(windows.labels), members)
-    sets, positions = origins(task.windows.recordings)
-    by_set, scored, seconds = {}, {}, 0.0
-    for name in SETS:
-        train, rest = (
-            np.flatnonzero((sets != name) & own) for own in (windows.y >= 0, windows.y < 0)
-        )
-        split = Split(train, evenly_spread(train, 16), train[:0], rest)
-        model, took = trained(config, dataclasses.replace(task, split=split, uncompressed=None))
-        # A class that only this set has cannot have been learnt.
-        known = np.flatnonzero((sets == name) & (y >= 0) & np.isin(y, y[sets != name]))
-        stairs = np.flatnonzero((sets == name) & (y >= 0) & (names[y] == "upstairs|downstairs"))
-        index = np.union1d(known, stairs)
-        cells = np.char.add(positions[index], names[y[index]])
-        index = np.concatenate([evenly_spread(index[cells == c], _MOST) for c in np.unique(cells)])
-        probabilities, truth, where = (
-            model.predict_proba(windows.x[index]),
-            y[index],
-            positions[index],
-        )
-        hits = allowed[truth, probabilities.argmax(1)]
-        by_set[name] = {
+def model_folder(config: Config, group: str) -> Path:
+    """Where the model that has not seen `group` is kept."""
+    defaults = {field.name: field.default for field in dataclasses.fields(config)}
+    chosen = {name: value for name, value in vars(config).items() if value != defaults[name]}
+    recipe = json.dumps([chosen, GROUPS[group]], sort_keys=True)
+    return locations.cache_dir() / "everyday" / hashlib.sha256(recipe.encode()).hexdigest()[:12]
+
+
+def _model_without(config: Config, task: Task, sets: np.ndarray, group: str) -> harjax.Model:
+    folder = model_folder(config, group)
+    if not (folder / "model.json").exists():
+        kept, has_class = ~np.isin(sets, GROUPS[group]), task.windows.y >= 0
+        train, partial = np.flatnonzero(kept & has_class), np.flatnonzero(kept & ~has_class)
+        split = Split(train, evenly_spread(train, 16), train[:0], partial)
+        model, seconds = trained(config, dataclasses.replace(task, split=split, uncompressed=None))
+        print(f"Trained without group {group} in {seconds:.0f} CPU s: {folder}", flush=True)
+        model.save(folder)
+    return harjax.load_model(folder)
+
+
+def _score_set(
+    model: harjax.Model, task: Task, in_set: np.ndarray, positions: np.ndarray
+) -> dict[str, Any]:
+    assert task.class_sets
+    labels, members, y = task.windows.labels, task.class_sets.members, task.targets
+    names = np.array([*labels, *("|".join(labels[c] for c in each) for each in members)])
+    index = np.flatnonzero(in_set & (y >= 0))
+    cells = np.char.add(positions[index], names[y[index]])
+    samples = [evenly_spread(index[cells == cell], _MAX_WINDOWS) for cell in np.unique(cells)]
+    index = np.concatenate(samples)
+    x, truth, where = task.windows.x[index], y[index], positions[index]
+    allowed, probabilities = membership(len(labels), members), model.predict_proba(x)
+    hits = allowed[truth, probabilities.argmax(1)]
+    linear = gravity_removed(x, model.rate_hz)
+    linear_hits = allowed[truth, model.predict_proba(linear).argmax(1)]
+    weights = evenly(np.char.add(where, names[truth]))
+    scores = {
+        "balanced_accuracy": round(weights @ hits, 4),
+        "without_gravity": round(weights @ linear_hits, 4),
+        "positions": {
             at: recalls(hits[where == at], names[truth[where == at]])
             for at in np.unique(where).tolist()
-        }
-        single = windows.y[index] >= 0
-        weights = evenly(np.char.add(where, names[truth])[single])
-        scored[name], seconds = (probabilities[single], truth[single], weights), seconds + took
-        print(name, f"{weights @ hits[single]:.1%}", flush=True)
-    result = {"config": config.to_dict(), "sets": by_set, **calibration(scored)}
-    print("temperature", result["temperature"])
-    if not changes:
-        write("left_out", result | {"cpu_seconds": round(seconds)})
+        },
+    }
+    if (full := truth < len(labels)).any():
+        known = (probabilities[full], truth[full], weights[full])
+        scores["calibration_error"] = calibration_error(*known)
+        scores["best_temperature"] = best_temperature(*known)
+    return scores
+
+
+def main(groups: list[str], changes: dict[str, str]) -> None:
+    config = harjax.get_config("everyday", **changes)
+    task = make_task(config, open_training_data(config))
+    assert task.windows.recordings is not None
+    sets, positions = origins(task.windows.recordings)
+    by_set = {}
+    for group in groups or GROUPS:
+        model = _model_without(config, task, sets, group)
+        for name in GROUPS[group]:
+            by_set[name] = scores = _score_set(model, task, sets == name, positions)
+            print(f"{name}: {scores['balanced_accuracy']:.1%}", end=", ")
+            print(f"and {scores['without_gravity']:.1%} without gravity", flush=True)
+            for at, classes in scores["positions"].items():
+                print(f"  {at}", *(f"{c} {own['recall']:.0%}" for c, own in classes.items()))
+    if not groups and not changes:
+        write("left_out", {"config": config.to_dict(), "groups": GROUPS, "sets": by_set})
 
 
 if __name__ == "__main__":
-    main(dict(word.split("=", 1) for word in sys.argv[1:]))
+    words = sys.argv[1:]
+    main([w for w in words if "=" not in w], dict(w.split("=", 1) for w in words if "=" in w))

@@ -13,6 +13,7 @@ from scipy.special import log_softmax
 
 from harjax import Model, process
 from harjax.configs.base import Config
+from harjax.data.gravity import gravity_in
 from harjax.inference import bundled
 from harjax.training.context import RunContext
 from harjax.training.devices import epochs
@@ -67,6 +68,11 @@ def calibration_error(probabilities: np.ndarray, y: np.ndarray, weights: np.ndar
     confidence, hits = probabilities.max(1), probabilities.argmax(1) == y
     bins = np.minimum(confidence * _BINS, _BINS - 1).astype(int)
     return round(np.abs(np.bincount(bins, weights * (hits - confidence))).sum() / weights.sum(), 4)
+
+
+def gravity_removed(x: np.ndarray, rate_hz: float) -> np.ndarray:
+    """Windows (window, time, 3) after a zero-phase high-pass filter at 0.3 Hz."""
+    return x - gravity_in(x, rate_hz)
 
 
 def weights_digest() -> str:

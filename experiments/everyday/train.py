@@ -12,7 +12,7 @@ from measuring import BUNDLED, trained, weights_digest, write
 import harjax
 from harjax.data.balance import origins
 from harjax.data.leakage import TrainingRecord
-from harjax.inference.smoothing import USUAL_SECONDS
+from harjax.inference.smoothing import DEFAULT_DURATION_SECONDS
 from harjax.training.final import on_everything
 from harjax.training.task import make_task, open_for
 
@@ -23,7 +23,7 @@ def main() -> None:
     model, seconds = trained(config, task, verbose=True)
     (network,) = model.members
     # The length of a training clip says nothing of how long people keep to an activity.
-    durations = np.full(len(model.labels), USUAL_SECONDS)
+    durations = np.full(len(model.labels), DEFAULT_DURATION_SECONDS)
     dataclasses.replace(
         model,
         members=[dataclasses.replace(network, config=config.replace(final=True))],

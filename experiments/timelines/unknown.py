@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import harjax
-from harjax.inference.out_of_distribution import novelty
+from harjax.inference.out_of_distribution import Detector
 from harjax.inference.predict import MIN_CONFIDENCE
 from harjax.training.task import make_task, open_for
 
@@ -35,7 +35,7 @@ def measure(dataset: str) -> dict[str, Any]:
             validation_subjects=tuple(subjects["validation"]),
             verbose=False,
         ).model
-        unfamiliar = novelty(test.x, model.statistics, model.channels, model.rate_hz) > 1
+        unfamiliar = Detector(model).scores(test.x) > 1
         unsure = model.predict_proba(test.x).max(1) < MIN_CONFIDENCE
         rules = {"unfamiliar": unfamiliar, "unsure": unsure, "unknown": unfamiliar | unsure}
         rows[label] = {

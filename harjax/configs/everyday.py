@@ -10,14 +10,17 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from harjax.configs import compact
 from harjax.configs.base import NetworkConfig
 from harjax.configs.compact import CompactConfig
-from harjax.configs.fields import Amount, Count, Positive
+from harjax.configs.fields import Amount, Count, Positive, Rate
 from harjax.data.channels import missing_sensor, triads
 from harjax.errors import HarjaxError
 from harjax.signal.invariants import AddInvariants, Invariants
+from harjax.signal.optional_gravity import DeviceAugmentation, InvariantsWithOptionalGravity
 from harjax.signal.pipeline import Step
 
 if TYPE_CHECKING:
     import flax.linen as nn
+
+RATE_HZ = 20
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -35,6 +38,9 @@ class EverydayConfig(NetworkConfig):
     leak: Amount = 0.0
     wobble: Amount = 0.0
     sharpness: Amount = 0.0
+    vibration_share: Rate = 0.0
+    slow_share: Rate = 0.0
+    no_gravity_share: Rate = 0.0
 
     def usable_channels(self, channels: tuple[str, ...]) -> tuple[str, ...]:
         sensors = triads(channels, "acc")
@@ -48,7 +54,7 @@ class EverydayConfig(NetworkConfig):
         return tuple(channels[column] for column in next(iter(sensors.values())))
 
     def pipeline(self, channels: Sequence[str]) -> list[Step]:
-        return [Invariants()]
+        return [InvariantsWithOptionalGravity() if self.no_gravity_share else Invariants()]
 
     def augmentation(self) -> Callable[..., Any] | None:
         from harjax.signal.placement import PlacementAugmentation
@@ -59,7 +65,11 @@ class EverydayConfig(NetworkConfig):
                 "--config.rotation and jitter at 0."
             )
         own = (self.time_warp, self.scaling, self.sway, self.leak, self.wobble, self.sharpness)
-        return PlacementAugmentation(*own) if any(own) else None
+        placement = PlacementAugmentation(*own) if any(own) else None
+        shares = (self.vibration_share, self.slow_share, self.no_gravity_share)
+        if not any(shares):
+            return placement
+        return DeviceAugmentation(placement, self.rate_hz or RATE_HZ, *shares)
 
     def network(self, classes: int) -> "nn.Module":
         from harjax.models.everyday import EverydayNet
@@ -106,7 +116,7 @@ CONFIGS = {
         name="everyday",
         dataset="everyday_sets",
         sensors=("acc",),
-        rate_hz=20,
+        rate_hz=RATE_HZ,
         window_seconds=5,
         epochs=12,
         temperature=1.0,

@@ -9,14 +9,17 @@ import numpy as np
 
 DAY_SECONDS = 86400.0
 # A longer run of days with no data is a fault of the clock, or a pause between two studies.
-_MOST_EMPTY_DAYS = 31
+_MAX_EMPTY_DAYS = 31
 
 
 @dataclasses.dataclass(frozen=True)
 class Clock:
-    """It reads `start` at second 0. Seconds are elapsed ones, whatever the wall clock does.
+    """Converts a recording's elapsed seconds to wall-clock time.
 
-    `changes` are (second, jump in seconds), for a clock whose zone is known only by its offsets.
+    Attributes:
+        start: The time at second 0.
+        changes: The second and the size of each daylight-saving jump that the zone of `start` does
+            not know of.
     """
 
     start: dt.datetime
@@ -61,7 +64,7 @@ def days_of(clock: Clock | None, starts: np.ndarray, ends: np.ndarray) -> Iterat
     def ordinal(second: float) -> int:
         return clock.at(second).toordinal() if clock else int(max(second, 0) // DAY_SECONDS)
 
-    jumps = np.flatnonzero(starts[1:] - ends[:-1] > _MOST_EMPTY_DAYS * DAY_SECONDS)
+    jumps = np.flatnonzero(starts[1:] - ends[:-1] > _MAX_EMPTY_DAYS * DAY_SECONDS)
     first = ordinal(starts[0])
     for begin, end in zip(starts[[0, *(jumps + 1)]], ends[[*jumps, -1]], strict=True):
         # A last sample's interval may reach just past midnight, which makes no day.
@@ -75,7 +78,7 @@ def days_of(clock: Clock | None, starts: np.ndarray, ends: np.ndarray) -> Iterat
 
 
 def seconds_between(edges: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """(edge - 1,): how much of the spans, which rise and never overlap, lies between edges."""
+    """The seconds of the spans between each pair of edges. The spans rise and never overlap."""
     if not len(starts):
         return np.zeros(len(edges) - 1)
     lengths = ends - starts

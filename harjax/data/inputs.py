@@ -1,4 +1,4 @@
-"""Which of a recording's sensors a model is fed, for files and streams alike."""
+"""Matches a recording's sensors to a model's channels, for files and streams alike."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
@@ -21,13 +21,19 @@ class TakesWindows(Protocol):
     def window(self) -> int: ...
     @property
     def removes_gravity(self) -> bool: ...
+    @property
+    def gravity_is_optional(self) -> bool: ...
 
 
-class Feed(NamedTuple):
-    """With the channels of `sensors` side by side, `order` picks the model's from them.
+class SensorMatch(NamedTuple):
+    """Where a model's channels come from.
 
-    `derived` are the model's columns of linear acceleration that still need `without_gravity`. A
-    model whose own pipeline removes gravity has none.
+    Attributes:
+        sensors: The recording's sensors that are used.
+        order: With the channels of `sensors` side by side, the column of each of the model's.
+        derived: The model's `linear_acc` columns that come from `acc`, and so still need
+            `without_gravity`. A model whose own pipeline removes gravity has none.
+        notes: A note for each sensor that stands in for another.
     """
 
     sensors: list[str]
@@ -36,33 +42,43 @@ class Feed(NamedTuple):
     notes: list[str]
 
 
-def feed_for(model: TakesWindows, available: Sequence[str], where: str) -> Feed:
+def match_sensors(model: TakesWindows, available: Sequence[str], where: str) -> SensorMatch:
+    """Finds each of the model's sensors among those `available` in the recording named `where`."""
     by_meaning = {names.kind_and_position(sensor): sensor for sensor in available}
-    spelled: list[str] = []
+    channels: list[str] = []
     sensors, derived, notes = [], [], []
     for needed, columns in names.columns_by_sensor(model.channels).items():
         kind, position = names.kind_and_position(needed)
-        sensor = by_meaning.get((kind, position))
-        if sensor is None and kind == "linear_acc" and ("acc", position) in by_meaning:
-            sensor = by_meaning["acc", position]
+        acc, linear_acc = (by_meaning.get((own, position)) for own in ("acc", "linear_acc"))
+        if (kind, position) in by_meaning:
+            sensors.append(by_meaning[kind, position])
+        elif kind == "linear_acc" and acc:
+            sensors.append(acc)
             derived += [] if model.removes_gravity else columns
-            notes.append(f"{needed}: {sensor} less its gravity, estimated within each window.")
-        if sensor is None:
-            hint = ""
-            if kind == "acc" and "linear_acc" in available:
-                hint = " Its acceleration has no gravity in it (see --gravity)."
-            raise HarjaxError(
-                f"The sensor {needed!r} is missing: the model needs it, and {where} has "
-                f"{', '.join(available) or 'none'}.{hint} Record that sensor, pick it with "
-                "--columns or --part, or train a model without it (--config.sensors)."
-            )
-        sensors.append(sensor)
-        spelled += names.channels_of([needed])
-    return Feed(sensors, [spelled.index(channel) for channel in model.channels], derived, notes)
+            notes.append(f"{needed}: {acc} less its gravity, estimated within each window.")
+        elif kind == "acc" and linear_acc and model.gravity_is_optional:
+            sensors.append(linear_acc)
+            notes.append(f"{needed}: {linear_acc}, which has no gravity, is used in its place.")
+        else:
+            raise _missing_sensor(needed, available, where)
+        channels += names.channels_of([needed])
+    order = [channels.index(channel) for channel in model.channels]
+    return SensorMatch(sensors, order, derived, notes)
+
+
+def _missing_sensor(needed: str, available: Sequence[str], where: str) -> HarjaxError:
+    hint = ""
+    if names.kind_and_position(needed)[0] == "acc" and "linear_acc" in available:
+        hint = " Its acceleration has no gravity in it (see --gravity)."
+    return HarjaxError(
+        f"The sensor {needed!r} is missing: the model needs it, and {where} has "
+        f"{', '.join(available) or 'none'}.{hint} Record that sensor, pick it with "
+        "--columns or --part, or train a model without it (--config.sensors)."
+    )
 
 
 def without_gravity(x: np.ndarray, derived: Sequence[int], rate_hz: float) -> np.ndarray:
-    """x (window, time, channel), less gravity in the `derived` columns."""
+    """Windows (window, time, channel) with gravity removed from the `derived` columns."""
     if derived:
         x = x.copy()
         x[:, :, derived] -= gravity_in(x[:, :, derived], rate_hz)

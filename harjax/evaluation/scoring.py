@@ -14,8 +14,8 @@ from harjax.datasets.loading import dataset_path
 from harjax.datasets.options import as_pairs, by_name
 from harjax.datasets.public import SOURCES
 from harjax.evaluation.windows import ScoredWindows, other_data, own_test, training_record
-from harjax.inference.familiarity import summarise, unfamiliar
 from harjax.inference.model import Model, load_model
+from harjax.inference.out_of_distribution import Detector, sampled_levels
 from harjax.metrics.scores import Scores
 from harjax.training.leakage import probabilities_of, scores_about
 from harjax.training.results import Run
@@ -118,7 +118,7 @@ def evaluate(
     )
     predicted = np.argmax(probabilities_of(model, windows), axis=1)
     about_axes = [f"The axes {', '.join(axes)} serve as x, y and z."] if axes else []
-    far = unfamiliar(summarise(windows.x), model.typical, model.channels, model.any_orientation)
+    far = Detector(model).diagnose(sampled_levels(windows.x))
     about_data = [*scored.notes, *about_axes, *map(notes.warning, far)]
     notes.report([*about_data, *about_record, *leakage.notes()], verbose)
     return scores_about(windows, predicted, leakage)

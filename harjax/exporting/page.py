@@ -17,6 +17,7 @@ from onnx import helper, numpy_helper
 from harjax.data import recording, resampling
 from harjax.data.channels import AXES, columns_by_sensor, kind_and_position, kind_of
 from harjax.inference.model import Model
+from harjax.inference.stream import RATE_SAMPLES
 from harjax.storage import replacing
 
 _WEB = Path(__file__).with_name("web")
@@ -26,7 +27,7 @@ _LIMITS = {
     "spline_reach": resampling.SPLINE_REACH,
     "gap_seconds": recording.GAP_SECONDS,
     "gap_intervals": recording.GAP_INTERVALS,
-    "rate_samples": 33,  # The sensors' rate is taken from this many.
+    "rate_samples": RATE_SAMPLES,
 }
 _CHECKSUM_PREFIX = b"<!-- harjax export replaces this page only while it is unchanged: "
 

@@ -13,6 +13,7 @@ from harjax.data.leakage import TrainingRecord
 from harjax.errors import HarjaxError
 from harjax.inference.bundled import model_folder
 from harjax.inference.classifiers import Classifier
+from harjax.signal.optional_gravity import InvariantsWithOptionalGravity
 from harjax.signal.pipeline import Pipeline, Step
 from harjax.signal.scaling import WithoutGravity
 from harjax.storage import read_arrays, read_json, write_arrays, write_json
@@ -38,8 +39,8 @@ class Model:
     window: int
     step: int
     labels: tuple[str, ...]
-    typical: np.ndarray  # A summary of training windows; see `familiarity`.
-    # For novelty and smoothing; see `statistics`. A model may have some of them, or none.
+    typical: np.ndarray  # Levels of training windows; see `out_of_distribution`.
+    # For out-of-distribution detection and smoothing; see `statistics`. Any may be absent.
     statistics: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)
     seen: TrainingRecord = dataclasses.field(default_factory=TrainingRecord)
 
@@ -51,6 +52,12 @@ class Model:
     def removes_gravity(self) -> bool:
         """Whether acceleration with gravity may be given in its `linear_acc` channels."""
         return all(WithoutGravity() in member.pipeline.steps for member in self.members)
+
+    @property
+    def gravity_is_optional(self) -> bool:
+        """Whether acceleration with no gravity may be given in its `acc` channels."""
+        step = InvariantsWithOptionalGravity()
+        return all(step in member.pipeline.steps for member in self.members)
 
     @property
     def any_orientation(self) -> bool:

@@ -1,4 +1,4 @@
-"""What a model keeps of its training windows, to judge new ones and to smooth along time."""
+"""What a model keeps of its training windows, for out-of-distribution detection and smoothing."""
 
 import dataclasses
 
@@ -6,12 +6,15 @@ import numpy as np
 
 from harjax.data.windows import Windows, evenly_spread
 from harjax.inference.model import Model
-from harjax.inference.out_of_distribution import describe, fit_reference
+from harjax.inference.out_of_distribution import features, fit_reference
 
-# The reference holds about this many windows, and fewer where each has a long description.
+# The reference holds about this many windows, and fewer where each has many features.
 _REFERENCE_WINDOWS = 2000
 _REFERENCE_VALUES = 200_000
-_BLOCKS = 4
+# With one subject, this many blocks of time stand in for subjects.
+_TIME_BLOCKS = 4
+# In windows. Where the runs of a class are shorter on average, the windows have been shuffled.
+_MIN_MEAN_RUN = 3
 
 
 def with_statistics(
@@ -19,8 +22,8 @@ def with_statistics(
 ) -> Model:
     """The model with its `statistics`, given that it learnt from `windows` at `index`.
 
-    A model that was fine-tuned from an `earlier` one stays familiar with what that one knew of
-    the classes that both have.
+    A model that was fine-tuned from an `earlier` one keeps that one's reference windows for the
+    classes that both have.
     """
     index = np.sort(index[windows.y[index] >= 0])
     statistics = _reference(model, windows, index, earlier)
@@ -39,7 +42,7 @@ def _reference(
     if len(index) < 2:
         return {}
     index = np.sort(np.concatenate([evenly_spread(index[y == label], each) for label in classes]))
-    described = describe(windows.x[index], model.channels, model.rate_hz, oriented)
+    described = features(windows.x[index], model.channels, model.rate_hz, oriented)
     y = windows.y[index]
     groups = _groups(windows.subjects[index], y)
     if earlier and earlier.statistics.get("oriented") == oriented:
@@ -65,7 +68,7 @@ def _groups(subjects: np.ndarray, y: np.ndarray) -> np.ndarray:
     classes = [np.flatnonzero(y == label) for label in np.unique(y)]
     if np.median([len(np.unique(groups[own])) for own in classes]) < 2:
         for own in classes:
-            groups[own] = np.arange(len(own)) * _BLOCKS // len(own)
+            groups[own] = np.arange(len(own)) * _TIME_BLOCKS // len(own)
     return groups
 
 
@@ -78,7 +81,7 @@ def _durations(windows: Windows, index: np.ndarray, step: int) -> np.ndarray | N
     run = np.cumsum(changes)
     trained, first = np.unique(run[index], return_index=True)
     lengths, y = np.bincount(run)[trained], windows.y[index[first]]
-    if not len(lengths) or lengths.mean() < 3:
+    if not len(lengths) or lengths.mean() < _MIN_MEAN_RUN:
         return None
     totals, counts = (np.bincount(y, weights, len(windows.labels)) for weights in (lengths, None))
     return np.where(counts, totals / np.maximum(counts, 1) * step / windows.rate_hz, np.nan)

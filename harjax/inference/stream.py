@@ -1,30 +1,54 @@
-"""Live prediction: samples in, in chunks of any size; predictions out."""
+"""Live prediction: takes samples in chunks of any size, and gives each window once it is whole."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from harjax.data import resampling
+from harjax import notes
+from harjax.data.cutting import WindowCutter
 from harjax.data.inputs import without_gravity
-from harjax.data.recording import Sensor, longest_pause, origin_for, typical_interval
+from harjax.data.recording import Sensor, origin_for, typical_interval
+from harjax.data.resampling import Block, Resampler, check_rate
 from harjax.data.timeline import Prediction
 from harjax.errors import HarjaxError
-from harjax.inference.familiarity import summarise, unfamiliar
+from harjax.inference import smoothing
 from harjax.inference.model import Model
+from harjax.inference.out_of_distribution import Detector, channel_levels
+from harjax.inference.predict import NO_GRAVITY_WARNING
 from harjax.reading.clock.repair import RESTART_PAUSE, RESTART_SECONDS, STRAY_SECONDS, is_outlier
 
-# The rate of timed samples is taken from this many, and familiarity from this many windows.
-_RATE_SAMPLES = 33
+# The interval of timed samples is the median over this many.
+RATE_SAMPLES = 33
+# The signal's unit and orientation are checked once, on this many windows.
 _CHECKED_WINDOWS = 8
 
 
 class Stream:
-    """Gives what `predict_recording` gives on the same samples, and keeps about one window.
+    """Classifies live samples, and keeps only about one window of them.
 
-    Samples are in the model's `channels` and standard units. They either come with times in
-    seconds, or arrive evenly at `rate_hz` (the model's, unless given). `dropped` counts those
-    that were not finite or came late, and `warnings` fills if the clock jumps or the signal is
-    unlike training's. `derived` are the columns of `linear_acc` that are fed with gravity in them.
+    With `smooth=1` it gives what `predict_recording(..., smooth=1)` gives on the same samples. With
+    "hmm" it uses the same hidden Markov model as `predict_recording`, but on past windows only.
+
+    Args:
+        model: A loaded model. Samples are in its `channels`, in standard units.
+        rate_hz: The rate of samples that come without times. The default is the model's.
+        step: Samples between windows, at the model's rate. 0 means as in training.
+        derived: The columns of `linear_acc` that will be given with gravity still in them.
+        smooth: 1 or "hmm". The default is "hmm" for `everyday`, and 1 for other models.
+
+    Attributes:
+        dropped: The number of samples that were not finite, or came late.
+        warnings: Fills if the clock jumps, or if the signal's unit or orientation seems wrong. Each
+            is also raised as a `HarjaxWarning`.
+
+    Raises:
+        HarjaxError: If the rate, the step or the smoothing is not valid.
+
+    Example:
+        >>> stream = harjax.Stream(harjax.load_model("everyday"), rate_hz=50)
+        >>> acc = np.random.default_rng(0).normal([0, 0, 9.81], 0.03, (400, 3))
+        >>> [(p.start, p.end, p.activity) for p in stream.push(acc) + stream.flush()]
+        [(0.0, 5.0, 'still'), (2.5, 7.5, 'still')]
     """
 
     def __init__(
@@ -34,35 +58,68 @@ class Stream:
         rate_hz: float | None = None,
         step: int = 0,
         derived: Sequence[int] = (),
+        smooth: int | str | None = None,
     ) -> None:
         if step < 0 or (rate_hz is not None and not 0 < rate_hz < np.inf):
             raise HarjaxError("A stream's rate and step must be positive numbers.")
-        resampling.check_rate(rate_hz or model.rate_hz)
-        self.dropped, self._derived = 0, derived
+        check_rate(rate_hz or model.rate_hz)
+        check_stream_smooth(smooth)
+        self.dropped = 0
         self.warnings: list[str] = []
-        self._model, self._step = model, step or model.step
+        self._model, self._step, self._derived = model, step or model.step, derived
         self._rate_hz = rate_hz or model.rate_hz
+        uses_hmm = (smooth or smoothing.default_smooth(model)) == smoothing.HMM
+        self._hmm = smoothing.HiddenMarkovModel.of(model, self._step) if uses_hmm else None
+        self._belief: np.ndarray | None = None
+        self._first_levels: list[np.ndarray] = []
+        # The clock.
         self._timed: bool | None = None
         self._count = 0
         self._origin: float | None = None
-        self._interval, self._latest = 0.0, np.nan
-        self._waiting: list[tuple[float, np.ndarray]] = []  # Until the interval is known.
+        self._interval, self._latest_stamp = 0.0, np.nan
+        self._unchecked: list[tuple[float, np.ndarray]] = []
+        # Samples wait in these lists until a window is due, since resampling each alone is slow.
         self._times: list[float] = []
         self._values: list[np.ndarray] = []
-        self._start, self._next = 0.0, 0  # The stretch's first time, and its next window's sample.
-        self._summaries: list[np.ndarray] = []
+        self._resampler: Resampler | None = None
+        self._cutter = WindowCutter(model.window, self._step, model.rate_hz)
 
     def push(
         self, samples: np.ndarray, times: np.ndarray | float | None = None
     ) -> list[Prediction]:
-        """Takes one sample (channel,) or several (sample, channel). Gives the windows now whole."""
-        channels = self._model.channels
+        """Takes the next samples, and returns the windows that they complete.
+
+        Args:
+            samples: One sample (channel,), or several (sample, channel).
+            times: Their times in seconds. Give them with every call or with none.
+
+        Raises:
+            HarjaxError: If the shapes do not fit the model's channels, or times come and go.
+        """
         samples = np.array(samples, np.float32, ndmin=2)
         if not samples.size:
             return []
-        if samples.shape[1:] != (len(channels),) or (
-            times is not None and np.size(times) != len(samples)
-        ):
+        seconds = self._times_for(samples, times)
+        usable = np.isfinite(samples.sum(1)) & np.isfinite(seconds)
+        self.dropped += int((~usable).sum())
+        predictions = []
+        for stamp, sample in zip(seconds[usable].tolist(), samples[usable], strict=True):
+            self._unchecked.append((stamp, sample.copy()))
+            if self._interval or len(self._unchecked) >= RATE_SAMPLES:
+                predictions += self._check_times()
+        return predictions + self._predict_due()
+
+    def flush(self) -> list[Prediction]:
+        """Ends the stream, and returns the windows that were waiting for later samples.
+
+        More samples may be pushed afterwards. They are taken to follow a gap.
+        """
+        return self._check_times(ended=True) + self._end_segment()
+
+    def _times_for(self, samples: np.ndarray, times: np.ndarray | float | None) -> np.ndarray:
+        channels = self._model.channels
+        times_fit = times is None or np.size(times) == len(samples)
+        if samples.shape[1:] != (len(channels),) or not times_fit:
             raise HarjaxError(
                 f"Give samples as (count, {len(channels)}) in the order {', '.join(channels)}, and "
                 f"one time for each or none. These have the shape {samples.shape}."
@@ -74,106 +131,116 @@ class Stream:
             self._interval = 1 / self._rate_hz
             times = (self._count + np.arange(len(samples))) / self._rate_hz
         self._count += len(samples)
-        seconds = np.ravel(times).astype(np.float64)
-        usable = np.isfinite(samples.sum(1)) & np.isfinite(seconds)
-        self.dropped += int((~usable).sum())
-        out = []
-        for time, sample in zip(seconds[usable].tolist(), samples[usable], strict=True):
-            self._waiting.append((time, sample.copy()))
-            if self._interval or len(self._waiting) >= _RATE_SAMPLES:
-                out += self._take_waiting()
-        return out
+        return np.ravel(times).astype(np.float64)
 
-    def flush(self) -> list[Prediction]:
-        """Ends the stream, or a stretch of it, and gives the windows that awaited later samples."""
-        return self._take_waiting(ended=True) + self._end_stretch()
-
-    def _take_waiting(self, ended: bool = False) -> list[Prediction]:
-        waiting, self._waiting = self._waiting, []
-        if self._origin is None and waiting:
-            if is_outlier(np.array([time for time, _ in waiting]))[0]:
-                self._drop_stray(waiting.pop(0)[0], waiting[0][0])
-            self._origin = origin_for(waiting[0][0])
-        self._interval = self._interval or typical_interval(np.unique([t for t, _ in waiting]))
-        out = []
-        for at, (stamp, sample) in enumerate(waiting):
-            if abs(stamp - self._latest) > STRAY_SECONDS:  # The next tells a slip from a jump.
-                if at + 1 == len(waiting) and not ended:
-                    self._waiting.append((stamp, sample))
+    def _check_times(self, ended: bool = False) -> list[Prediction]:
+        """Accepts the unchecked samples, apart from any with a stray timestamp."""
+        unchecked, self._unchecked = self._unchecked, []
+        if self._origin is None and unchecked:
+            if is_outlier(np.array([stamp for stamp, _ in unchecked]))[0]:
+                self._drop_stray(unchecked.pop(0)[0], unchecked[0][0])
+            self._origin = origin_for(unchecked[0][0])
+        stamps = [stamp for stamp, _ in unchecked]
+        self._interval = self._interval or typical_interval(np.unique(stamps))
+        predictions = []
+        for index, (stamp, sample) in enumerate(unchecked):
+            # Only the next sample can tell one stray timestamp from a jump of the clock.
+            if abs(stamp - self._latest_stamp) > STRAY_SECONDS:
+                is_last = index + 1 == len(stamps)
+                if is_last and not ended:
+                    self._unchecked.append((stamp, sample))
                     break
-                if at + 1 == len(waiting) or abs(waiting[at + 1][0] - self._latest) < STRAY_SECONDS:
-                    self._drop_stray(stamp, self._latest)
+                if is_last or abs(stamps[index + 1] - self._latest_stamp) < STRAY_SECONDS:
+                    self._drop_stray(stamp, self._latest_stamp)
                     continue
-            out += self._take(stamp, sample)
-        return out
+            predictions += self._accept(stamp, sample)
+        return predictions
 
     def _drop_stray(self, stamp: float, neighbour: float) -> None:
         self.dropped += 1
-        self.warnings.append(
+        self._warn(
             f"The clock jumps by {stamp - neighbour:+.6g} s for one sample, which is left out."
         )
 
-    def _take(self, stamp: float, sample: np.ndarray) -> list[Prediction]:
+    def _warn(self, text: str) -> None:
+        self.warnings.append(text)
+        notes.warn([notes.warning(text)])
+
+    def _accept(self, stamp: float, sample: np.ndarray) -> list[Prediction]:
         assert self._origin is not None
-        out, pause = [], stamp - self._latest
-        if self._times:
-            if -RESTART_SECONDS <= pause <= 0:
+        predictions, pause = [], stamp - self._latest_stamp
+        if self._resampler and pause <= 0:
+            if pause >= -RESTART_SECONDS:
                 self.dropped += 1
                 return []
-            if not 0 < pause <= longest_pause(self._interval):
-                out = self._end_stretch()
-            if pause < 0:
-                self._origin += pause - RESTART_PAUSE
-                self.warnings.append(f"The clock jumps back by {-pause:.6g} s. Times here run on.")
-        self._latest, time = stamp, stamp - self._origin
-        if not self._times:
-            self._start, self._next = time, 0
-        self._times.append(time)
+            predictions = self._end_segment()
+            self._origin += pause - RESTART_PAUSE
+            self._warn(f"The clock jumps back by {-pause:.6g} s. Times here run on.")
+        if not self._resampler:
+            on_grid = not self._timed and self._rate_hz == self._model.rate_hz
+            self._resampler = Resampler([self._interval], self._model.rate_hz, on_grid=on_grid)
+        self._latest_stamp = stamp
+        self._times.append(stamp - self._origin)
         self._values.append(sample)
-        return out + self._ready(ended=False)
+        return predictions
 
-    def _end_stretch(self) -> list[Prediction]:
-        out = self._ready(ended=True)
-        self._times, self._values = [], []
-        return out
+    def _predict_due(self) -> list[Prediction]:
+        if not self._resampler or not self._times:
+            return []
+        # One interval early, so that rounding never holds a window back.
+        due = self._cutter.next_window_due + self._resampler.filter_delay - self._interval
+        return self._predict_until(-np.inf) if self._times[-1] >= due else []
 
-    def _ready(self, ended: bool) -> list[Prediction]:
-        """A window waits for the samples that the filter and the spline reach beyond its end."""
-        model, out = self._model, []
-        filters = resampling.oversampling(self._interval, model.rate_hz) > 1
-        reach = resampling.FILTER_REACH if filters else 0
-        on_grid = not self._timed and self._rate_hz == model.rate_hz
-        lag = 0 if ended or on_grid else resampling.SPLINE_REACH
-        while len(self._times) > lag:
-            known = resampling.sample_count(self._times[-1 - lag] - self._start, model.rate_hz)
-            if self._next + model.window + (0 if ended else reach) > known:
-                break
-            sensor = Sensor(np.array(self._times), np.array(self._values))
-            samples = range(self._next, self._next + model.window)
-            x = resampling.resample(sensor, self._start, model.rate_hz, samples, self._interval)
-            out.append(self._predict(x[None], self._start + self._next / model.rate_hz))
-            self._next += self._step
-            needed_from = self._start + (self._next - reach) / model.rate_hz
-            spent = max(
-                int(np.searchsorted(sensor.times, needed_from)) - resampling.SPLINE_REACH - 1, 0
-            )
-            del self._times[:spent], self._values[:spent]
-        return out
+    def _end_segment(self) -> list[Prediction]:
+        predictions = self._predict_until(np.inf)
+        self._resampler = None
+        self._cutter = WindowCutter(self._model.window, self._step, self._model.rate_hz)
+        return predictions
 
-    def _predict(self, x: np.ndarray, start: float) -> Prediction:
+    def _predict_until(self, complete_until: float) -> list[Prediction]:
+        if not self._resampler:
+            return []
+        if self._times:
+            self._resampler.add([Sensor(np.array(self._times), np.array(self._values))])
+            self._times, self._values = [], []
+        return self._predict_blocks(self._resampler.blocks(complete_until))
+
+    def _predict_blocks(self, blocks: Iterable[Block]) -> list[Prediction]:
+        predictions = []
+        for block in blocks:
+            if not block.first:
+                self._belief = None  # Nothing is smoothed across a gap.
+            windows, starts = self._cutter.cut(block)
+            predictions += [self._predict(*each) for each in zip(windows, starts, strict=True)]
+        return predictions
+
+    def _predict(self, window: np.ndarray, start: float) -> Prediction:
         model = self._model
-        x = without_gravity(x, self._derived, model.rate_hz)
-        if len(self._summaries) < _CHECKED_WINDOWS:
-            self._summaries.append(summarise(x))
-            if len(self._summaries) == _CHECKED_WINDOWS:
-                self.warnings += unfamiliar(
-                    np.concatenate(self._summaries),
-                    model.typical,
-                    model.channels,
-                    model.any_orientation,
-                )
+        x = without_gravity(window[None], self._derived, model.rate_hz)
+        self._check_signal(x)
         probabilities = model.predict_proba(x)[0]
+        if self._hmm:
+            likelihood = self._hmm.likelihood(probabilities)
+            self._belief = probabilities = self._hmm.update(self._belief, likelihood)
         end = start + model.window / model.rate_hz
-        return Prediction.rounded(
-            start, end, model.labels[probabilities.argmax()], probabilities.max()
+        label = model.labels[probabilities.argmax()]
+        return Prediction.rounded(start, end, label, probabilities.max())
+
+    def _check_signal(self, x: np.ndarray) -> None:
+        if len(self._first_levels) == _CHECKED_WINDOWS:
+            return
+        self._first_levels.append(channel_levels(x))
+        if len(self._first_levels) == _CHECKED_WINDOWS:
+            detector, levels = Detector(self._model), np.concatenate(self._first_levels)
+            if detector.runs_without_gravity(levels):
+                self._warn(NO_GRAVITY_WARNING)
+            for warning in detector.diagnose(levels):
+                self._warn(warning)
+
+
+def check_stream_smooth(smooth: int | str | None) -> None:
+    if smooth not in (None, 1, smoothing.HMM):
+        raise HarjaxError(
+            f"A stream cannot wait for later windows, so --smooth is 1 or {smoothing.HMM}, not "
+            f"{smooth!r}."
         )

@@ -12,8 +12,8 @@ from harjax.configs.base import Config
 from harjax.configs.figures import reported_for
 from harjax.data.windows import evenly_spread
 from harjax.errors import HarjaxError
-from harjax.inference.familiarity import summarise
 from harjax.inference.model import Model
+from harjax.inference.out_of_distribution import sampled_levels
 from harjax.inference.statistics import with_statistics
 from harjax.metrics.scores import score
 from harjax.storage import write_arrays, write_csv, write_json
@@ -56,7 +56,7 @@ def assemble(config: Config, task: Task, fit: Fit, module: Any = None) -> Model:
     base = base_of(config, module)
     seen = exposure_of(config, task, refit, base)
     takes = (windows.channels, windows.rate_hz, windows.x.shape[1], task.step, windows.labels)
-    model = Model(fit.members, *takes, summarise(windows.x, split.train), seen=seen)
+    model = Model(fit.members, *takes, sampled_levels(windows.x, split.train), seen=seen)
     learned = np.union1d(split.train, split.validation) if refit else split.train
     return with_statistics(model, windows, learned, earlier=base)
 

@@ -6,7 +6,7 @@ from toys import HEADER, read_table, session, write_recording, write_table
 
 import harjax
 from harjax import HarjaxError
-from harjax.inference.progress import Progress
+from harjax.inference.batch import _ReadingProgress
 
 TIMES = np.arange(600) / 50
 
@@ -51,6 +51,7 @@ def test_a_folder_gives_a_recording_for_each_file_and_each_export(toy_run, tmp_p
         harjax.predict(toy_run.model, tmp_path, out=tmp_path / "deep/b.csv")
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_rows_in_the_same_order(toy_run, tmp_path):
     paths = [write(tmp_path / f"{seconds}.csv", seconds) for seconds in (12, 1, 5)]
     results = [
@@ -81,10 +82,12 @@ def test_an_output_that_cannot_be_written_is_refused_before_the_work(toy_run, tm
         assert status == 2 and words in said and said.count("\n") == 1
 
 
-def test_a_terminal_gets_a_bar_that_weighs_files_by_size(monkeypatch, capsys):
+def test_a_terminal_gets_a_bar_that_weighs_files_by_size(monkeypatch, capsys, tmp_path):
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
-    with Progress([100, 300], visible=True) as progress:
-        progress.at(0, 1.0)
-        progress.at(1, 0.5)
+    for name, size in (("a", 100), ("b", 300)):
+        (tmp_path / name).write_bytes(bytes(size))
+    with _ReadingProgress([tmp_path / "a", tmp_path / "b"], visible=True) as progress:
+        progress.file_at(0, 1.0)
+        progress.file_at(1, 0.5)
         progress.say("A note, after which the bar is drawn again.")
-    assert " 62% |" in capsys.readouterr().err
+    assert "62% read" in capsys.readouterr().err

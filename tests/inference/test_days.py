@@ -12,7 +12,8 @@ import harjax
 from harjax import Recording, Windows, predict_recording
 from harjax.data.days import Clock
 from harjax.data.recording import Sensor
-from harjax.inference.non_wear import Stillness
+from harjax.inference.epochs import EpochAccumulator
+from harjax.inference.non_wear import is_non_wear
 
 HOUR, RATE = 3600, 1
 LONDON = ZoneInfo("Europe/London")
@@ -77,10 +78,10 @@ def off_minutes(strengths, minutes, gap=(0, 0)):
     strength = np.repeat(strengths, np.multiply(minutes, 600))
     times, values = np.arange(len(strength)) / 10, signal(strength, np.random.default_rng(0))
     kept = (times < 60 * gap[0]) | (times >= 60 * gap[1])
-    stillness = Stillness()
+    epochs = EpochAccumulator()
     for part in np.array_split(np.flatnonzero(kept), 7):
-        stillness.add(Sensor(times[part], values[part]))
-    return stillness.not_worn(times[kept]).sum() / 600
+        epochs.add(Sensor(times[part], values[part]))
+    return is_non_wear(epochs.finish(), times[kept]).sum() / 600
 
 
 def test_not_worn_takes_an_hour_under_13_mg():
@@ -137,7 +138,7 @@ def test_the_command_writes_clock_times_a_summary_and_a_report(slow_run, tmp_pat
     assert [day["date"] for day in days] == ["2025-06-01", "2025-06-02"]
     assert [float(day["not_worn_minutes"]) for day in days] == pytest.approx([30, 60], abs=0.5)
     page = report.read_text()
-    assert page.count("<svg") == 2 and "&lt;b&gt;move" in page and "Mon 2025-06-02" in page
+    assert page.count("<svg") == 4 and "&lt;b&gt;move" in page and "Mon 2025-06-02" in page
     assert not any(text in page for text in ("<b>move", "<i>.csv", "http", "<script"))
     status, printed, _ = cli("predict", slow_run.folder, path, "--assume_worn", *flags)
     assert (status, printed) == (0, "")

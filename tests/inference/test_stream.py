@@ -53,7 +53,8 @@ def test_a_stream_equals_prediction_for_any_chunks_in_constant_memory(seed, rate
     cuts = [0, *np.sort(rng.integers(0, len(times), 60)), len(times)]
     for first, stop in itertools.pairwise(cuts):
         streamed += stream.push(values[first:stop], times[first:stop] if timed else None)
-        assert len(stream._times) < 2 * rate
+        held = stream._resampler._buffers[0].held.times if stream._resampler else ()
+        assert len(stream._times) + len(held) < 2 * rate
     predicted = predict_recording(toy_run.model, recording(times, values)).windows()
     assert_same(streamed + stream.flush(), predicted)
 

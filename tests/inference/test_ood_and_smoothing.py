@@ -1,4 +1,4 @@
-"""Unfamiliar windows, smoothing by a hidden Markov model, and gravity taken out for a model."""
+"""Out-of-distribution detection, smoothing, and gravity that is removed for a model."""
 
 import dataclasses
 import itertools
@@ -10,8 +10,8 @@ from toys import CHANNELS, LABELS, motion, toy_windows
 import harjax
 from harjax import HarjaxError, Recording, predict_recording
 from harjax.data.recording import Sensor
-from harjax.inference import smoothing
-from harjax.inference.out_of_distribution import describe, novelty
+from harjax.inference.out_of_distribution import distances, features
+from harjax.inference.smoothing import HiddenMarkovModel
 from harjax.inference.statistics import with_statistics
 
 TIMES = np.arange(2000) / 50
@@ -51,12 +51,12 @@ def test_a_model_without_statistics_keeps_its_labels_and_does_without(toy_run):
     assert "last 30 s" in predict_recording(bare, walk_then_shake(), smooth="hmm").warnings[0]
 
 
-def test_a_description_ignores_orientation_only_if_asked():
+def test_features_ignore_orientation_only_if_asked():
     x = toy_windows().x[:9]
     turn = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
     turned = x @ np.kron(np.eye(2), turn)
     for oriented in (False, True):
-        a, b = (describe(each, CHANNELS, 50, oriented) for each in (x, turned))
+        a, b = (features(each, CHANNELS, 50, oriented) for each in (x, turned))
         assert np.allclose(a, b, atol=1e-3) != oriented
 
 
@@ -74,27 +74,28 @@ def test_a_fine_tuned_model_stays_familiar_with_the_classes_that_it_keeps(toy_ru
     index, running = np.flatnonzero(windows.y < 2), windows.x[windows.y == 2]
     for earlier, known in ((None, False), (toy_run.model, True)):
         statistics = with_statistics(toy_run.model, windows, index, earlier).statistics
-        assert ((novelty(running, statistics, CHANNELS, 50) <= 1) == known).all()
+        assert ((distances(running, statistics, CHANNELS, 50) <= 1) == known).all()
 
 
 def test_the_posterior_is_the_sum_over_all_paths():
     probabilities = np.random.default_rng(0).dirichlet(np.ones(3), 6)
-    transition = smoothing.transitions(np.array([1.0, 3.0, np.nan]), 1.0)
+    hmm = HiddenMarkovModel.of_durations(np.array([1.0, 3.0, np.nan]), 1.0, 0.5)
+    transition = hmm.transition
     np.testing.assert_allclose(transition[:2], [[0.5, 0.25, 0.25], [0.125, 0.75, 0.125]])
     shares, expected = np.linalg.matrix_power(transition, 999)[0], np.zeros((6, 3))
     for path in map(np.array, itertools.product(range(3), repeat=6)):
         evidence = (probabilities / shares)[range(6), path].prod() ** 0.5
         chance = shares[path[0]] * transition[path[:-1], path[1:]].prod() * evidence
         expected[range(6), path] += chance
-    ours = smoothing.posterior(probabilities, transition, 0.5)
+    ours = hmm.posterior(probabilities)
     np.testing.assert_allclose(ours, expected / expected.sum(1, keepdims=True), atol=1e-6)
 
 
 def test_a_blip_survives_only_as_an_activity_that_is_brief():
     probabilities = np.array([[0.99, 0.01]] * 5 + [[0.01, 0.99]] + [[0.99, 0.01]] * 5)
     for seconds, kept in ((100.0, 0), (1.0, 1)):
-        transition = smoothing.transitions(np.array([20.0, seconds]), 1.0)
-        assert smoothing.posterior(probabilities, transition, 1).argmax(1).sum() == kept
+        hmm = HiddenMarkovModel.of_durations(np.array([20.0, seconds]), 1.0, 1)
+        assert hmm.posterior(probabilities).argmax(1).sum() == kept
 
 
 def test_smoothing_by_durations_mends_a_blip_in_a_recording(toy_run):
@@ -116,4 +117,4 @@ def test_a_model_of_linear_acceleration_is_fed_as_in_training():
     expected = model.predict_proba(windows.with_channels(model.channels).x[:9])
     np.testing.assert_allclose(timeline.probabilities, expected, atol=1e-4)
     np.testing.assert_array_less(timeline.novelty, 1)
-    assert "acc less its gravity" in timeline.notes[-1]
+    assert "acc less its gravity" in " ".join(timeline.notes)

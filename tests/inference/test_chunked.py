@@ -1,5 +1,6 @@
-"""A recording in pieces gives what it gives whole."""
+"""A recording in chunks gives what it gives whole."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -8,8 +9,8 @@ from toys import HEADER, session, write_recording
 
 from harjax import Recording, predict_recording, read_recording
 from harjax.data.recording import Sensor, typical_interval
-from harjax.data.resampling import even_segments
-from harjax.inference import regrid, scan
+from harjax.data.resampling import Resampler, even_segments
+from harjax.inference import scan
 from harjax.reading import chunks as reader
 
 
@@ -40,14 +41,15 @@ def uneven(rng, rate, axes, seconds=400):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_resampling_in_pieces_equals_resampling_the_whole(seed, monkeypatch):
-    monkeypatch.setattr(regrid, "_BLOCK_SAMPLES", 700)
+def test_resampling_in_chunks_equals_resampling_the_whole(seed):
     rng = np.random.default_rng(seed)
-    sensors = {"acc": uneven(rng, 100, 3), "gyro": uneven(rng, 25, 3)}
-    grid = regrid.Regridder(list(sensors), 20)
-    grid.intervals = [typical_interval(sensor.distinct().times) for sensor in sensors.values()]
-    pieces = in_chunks(sensors, rng.uniform(10, 400, 40), rng)
-    blocks = [block for piece in pieces for block in grid.push(piece)] + list(grid.finish())
+    sensors = {"acc": uneven(rng, (100, 20)[seed % 2], 3), "gyro": uneven(rng, 25, 3)}
+    intervals = [typical_interval(sensor.distinct().times) for sensor in sensors.values()]
+    resampler, blocks = Resampler(intervals, 20, block_samples=700), []
+    for chunk in in_chunks(sensors, rng.uniform(10, 400, 40), rng):
+        resampler.add([chunk.sensors.get(name) for name in sensors])
+        blocks += resampler.blocks()
+    blocks += resampler.blocks(np.inf)
     ours = [
         (start, np.vstack([block.values for block in own]))
         for start, own in itertools.groupby(blocks, lambda block: block.start)
@@ -58,29 +60,27 @@ def test_resampling_in_pieces_equals_resampling_the_whole(seed, monkeypatch):
         np.testing.assert_allclose(values, segment.values, atol=1e-5)
 
 
-def test_only_tails_are_held_even_when_a_sensor_stops(monkeypatch):
-    monkeypatch.setattr(regrid, "_RATE_SAMPLES", 100)
-    grid, given = regrid.Regridder(["acc", "baro"], 20), 0
+def test_only_tails_are_held_even_when_a_sensor_stops():
+    resampler, given = Resampler([1 / 50, 1], 20), 0
     for minute in range(30):
         times = 60 * minute + np.arange(3000) / 50
-        sensors = {"acc": Sensor(times, np.ones((3000, 3)))}
-        if minute < 10:
-            sensors["baro"] = Sensor(times[::50], np.ones((60, 1)))
-        given += sum(len(block.values) for block in grid.push(Recording(sensors)))
-        assert len(grid._held["acc"].times) < (300 if minute < 10 else 7000)
+        baro = Sensor(times[::50], np.ones((60, 1))) if minute < 10 else None
+        resampler.add([Sensor(times, np.ones((3000, 3))), baro])
+        given += sum(len(block.values) for block in resampler.blocks(times[0] - 60))
+        assert len(resampler._buffers[0].held.times) < (300 if minute < 10 else 7000)
     assert given == 600 * 20 + 1  # The last pressure stands for its second.
 
 
 @pytest.mark.parametrize("step", [7, 32, 900])
-def test_windows_in_pieces_are_those_of_the_whole(step, toy_run, monkeypatch):
-    monkeypatch.setattr(regrid, "_RATE_SAMPLES", 100)
-    monkeypatch.setattr(regrid, "_BLOCK_SAMPLES", 500)
+def test_windows_in_chunks_are_those_of_the_whole(step, toy_run, monkeypatch):
+    monkeypatch.setattr(scan, "_INTERVAL_SAMPLES", 100)
+    monkeypatch.setattr(scan, "Resampler", functools.partial(Resampler, block_samples=500))
     monkeypatch.setattr(scan, "_BATCH_VALUES", 1)
     rng, model = np.random.default_rng(step), toy_run.model
     times = uneven(rng, 100, 1, seconds=200).times
     values = (session(times) + rng.normal(0, 0.5, (len(times), 6))).astype(np.float32)
     sensors = {"acc": Sensor(times, values[:, :3]), "gyro": Sensor(times, values[:, 3:])}
-    found = scan.scan(model, in_chunks(sensors, rng.uniform(10, 200, 30), rng), step, False)
+    found = scan.scan(model, in_chunks(sensors, rng.uniform(10, 200, 30), rng), step)
     windows = [
         (start + at / 50, values[at : at + 64])
         for start, values in even_segments(list(sensors.values()), 50)
@@ -92,7 +92,7 @@ def test_windows_in_pieces_are_those_of_the_whole(step, toy_run, monkeypatch):
 
 
 def test_files_read_in_turns_give_what_they_give_whole(toy_run, tmp_path, monkeypatch):
-    monkeypatch.setattr(regrid, "_RATE_SAMPLES", 100)
+    monkeypatch.setattr(scan, "_INTERVAL_SAMPLES", 100)
     monkeypatch.setattr(reader, "CHUNK_ROWS", 1000)
     monkeypatch.setattr("harjax.reading.opening.rows.BLOCK_CHARACTERS", 20_000)
     mag = [f"mag_{axis} (uT)" for axis in "xyz"]

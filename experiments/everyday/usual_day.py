@@ -1,0 +1,51 @@
+"""A usual waking day, as the hidden Markov model that decodes `everyday`'s timelines.
+
+The figures are round assumptions about an adult's day, and no measurement. They were adjusted on
+the sets that `left_out.py` leaves out, and so that short clips keep their labels (see `days.py`).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+MINUTES = {
+    "still": 780,
+    "walking": 90,
+    "upstairs": 3,
+    "downstairs": 3,
+    "running": 5,
+    "cycling": 10,
+    "other": 70,
+}
+# How many times a day one activity gives way to the other, in each direction.
+SWITCHES = {
+    ("still", "walking"): 200,
+    ("still", "other"): 100,
+    ("walking", "other"): 30,
+    ("walking", "upstairs"): 8,
+    ("walking", "downstairs"): 8,
+    ("still", "upstairs"): 3,
+    ("still", "downstairs"): 3,
+    ("walking", "running"): 3,
+    ("still", "running"): 2,
+    ("walking", "cycling"): 0.5,
+    ("still", "cycling"): 0.5,
+}
+OTHER_SWITCHES = 0.1
+# A recording often begins with what its owner wanted to try, so the odds are flatter there.
+INITIAL_POWER = 0.25
+
+
+def statistics(labels: Sequence[str]) -> dict[str, np.ndarray]:
+    """What the model stores for `HiddenMarkovModel`. The chain spends `MINUTES` in each class."""
+    switches = OTHER_SWITCHES * (1 - np.eye(len(labels)))
+    for (first, second), count in SWITCHES.items():
+        i, j = labels.index(first), labels.index(second)
+        switches[i, j] = switches[j, i] = count
+    seconds = 60.0 * np.array([MINUTES[label] for label in labels])
+    initial = seconds**INITIAL_POWER
+    return {
+        "switch_rates": switches / seconds[:, None],
+        "initial": initial / initial.sum(),
+        "durations": seconds / switches.sum(1),
+    }
