@@ -58,6 +58,7 @@ measures_rate_between_gaps = since(2)
 orders_sensors_by_kind = since(2)
 decides_manifest_clock_once = since(3)
 reads_every_file_in_study = since(3)
+checks_session_folders = since(3)
 
 # Public data sets, labels and splits.
 corrects_public_axes = since(2)

@@ -12,6 +12,7 @@ from absl import flags
 from harjax import user_code
 from harjax.cli import cluster, shared_flags
 from harjax.cli.main import Arguments
+from harjax.errors import HarjaxError
 
 if TYPE_CHECKING:
     from harjax.training.results import Run
@@ -26,6 +27,8 @@ def define(values: flags.FlagValues) -> None:
     flags.DEFINE_bool("keep_classes", False, text, flag_values=values)
     text = "Show the subjects, windows, split and all that is left out, and train nothing."
     flags.DEFINE_bool("dry_run", False, text, flag_values=values)
+    text = "With --dry_run, an HTML file to write, which draws each recording under its labels."
+    flags.DEFINE_string("report", None, text, values)
     text = "Find the score, and then train a final model on everyone."
     flags.DEFINE_bool("final", False, text, flag_values=values)
 
@@ -38,12 +41,17 @@ def run(arguments: Arguments) -> None:
         get_config(values.config or DEFAULT, **fields)  # A typing mistake need not wait for JAX.
     if values.dry_run:
         from harjax.training.arguments import resolve_config
-        from harjax.training.dry_run import dry_run
+        from harjax.training.dry_run import dry_run, write_report
         from harjax.training.task import open_for
 
         config = resolve_config(values.config, fields)
-        print(dry_run(config, open_for(config)))
+        dataset = open_for(config)
+        if values.report:  # First, so that it is there even if the data cannot be split.
+            write_report(values.report, config, dataset)
+        print(dry_run(config, dataset))
         return
+    if values.report:
+        raise HarjaxError("--report needs --dry_run. A run writes its own report.html in --out.")
     with cluster.joined(arguments):
         import jax
 

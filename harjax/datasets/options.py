@@ -8,6 +8,7 @@ import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from harjax.errors import HarjaxError
 from harjax.reading import options as reading_options
 from harjax.reading.options import ReadOptions
 
@@ -16,7 +17,12 @@ HELP = {
     "relabel": "Renames, merges and drops classes, as in jog=run,sprint=run,fall_*=fall,junk=",
     "brief": "Classes of events shorter than a window, which each get one centred on them.",
     "manifest_columns": "What a manifest's columns hold, as in t0=start,t1=end,weight=",
+    "manifest_times": "How to read a manifest's times: from_start, own_clock or time_of_day; and "
+    "day_first, month_first or year_first.",
 }
+# The values of --manifest_times.
+FROM_START, OWN_CLOCK, TIME_OF_DAY = MANIFEST_CLOCKS = ("from_start", "own_clock", "time_of_day")
+DATE_ORDERS = {"day_first": "dmy", "month_first": "mdy", "year_first": "ymd"}
 READING_FLAGS = (*reading_options.HELP, *HELP)
 
 
@@ -31,6 +37,7 @@ class DataOptions:
     relabel: Mapping[str, str] = dataclasses.field(default_factory=dict)
     brief: tuple[str, ...] = ()
     manifest_columns: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    manifest_times: tuple[str, ...] = ()
     read: ReadOptions = dataclasses.field(default_factory=ReadOptions)
 
     @classmethod
@@ -45,6 +52,7 @@ class DataOptions:
             relabel=parse_rules(own["relabel"]),
             brief=tuple(filter(None, map(str.strip, own["brief"].split(",")))),
             manifest_columns=parse_rules(own["manifest_columns"].lower(), "manifest_columns"),
+            manifest_times=_manifest_times(own["manifest_times"]),
             read=ReadOptions.of(given),
         )
 
@@ -52,6 +60,17 @@ class DataOptions:
     def from_config(pairs: Sequence[str]) -> "DataOptions":
         """From a config's `reading` field."""
         return _parsed(tuple(pairs))
+
+
+def _manifest_times(text: str) -> tuple[str, ...]:
+    words = tuple(filter(None, map(str.strip, text.lower().split(","))))
+    counts = [sum(word in group for word in words) for group in (MANIFEST_CLOCKS, DATE_ORDERS)]
+    if max(counts) > 1 or sum(counts) < len(words):
+        raise HarjaxError(
+            f"--manifest_times={text} is not understood. Give one of {', '.join(MANIFEST_CLOCKS)}, "
+            f"or one of {', '.join(DATE_ORDERS)}, or one of each."
+        )
+    return words
 
 
 @functools.lru_cache(maxsize=32)

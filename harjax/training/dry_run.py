@@ -1,11 +1,16 @@
 """What a run is about to learn from, as text."""
 
+from pathlib import Path
+
 import numpy as np
 
 from harjax.configs.base import Config
 from harjax.data.channels import columns_by_sensor
 from harjax.data.dataset import Dataset
 from harjax.data.names import in_natural_order
+from harjax.errors import HarjaxError
+from harjax.outputs import check_outputs
+from harjax.progress import say
 from harjax.reports.text import table
 from harjax.training.final import scoring_configs
 from harjax.training.leakage import base_of, exposure_of, seen_in_test
@@ -67,3 +72,14 @@ def dry_run(config: Config, dataset: Dataset) -> str:
         first = "This split" if count == 1 else f"This is one of {count} folds. Each"
         parts.append(f"{first} would be scored, and a final model would then learn from everyone.")
     return "\n\n".join([*parts, "Nothing was trained."])
+
+
+def write_report(path: str, config: Config, dataset: Dataset) -> None:
+    """Writes the page that draws each recording's motion under its labelled spans."""
+    from harjax.reports.labels import write_labels_page
+
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        raise HarjaxError(f"--report={path} must end in .html.")
+    check_outputs([path], [config.dataset, *config.dataset.split(",")])
+    write_labels_page(Path(path), dataset)
+    say(f"Wrote {path}, which draws each recording under its labels.")

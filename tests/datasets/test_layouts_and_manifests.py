@@ -12,6 +12,7 @@ from toys import HEADER, motion, write_recording, write_table, zipped
 from harjax import HarjaxError, HarjaxWarning, get_config, load_windows
 from harjax.data import memory, views
 from harjax.datasets.custom import loading
+from harjax.datasets.custom.sessions import session_notes
 from harjax.datasets.loading import open_dataset
 from harjax.datasets.options import DataOptions
 from harjax.notes import Kind, kind_of
@@ -64,6 +65,8 @@ def test_a_layout_is_inferred_or_given(pattern, layout, tmp_path):
         "{a}/{s}/x.csv",
         "{s}/{a}.csv",
         "data/{s}/{a}_1.csv",
+        "{s}/day{s}/{a}.csv",
+        "day{s}/{s}/{a}/x.csv",
     ],
 )
 def test_an_ambiguous_layout_is_refused_and_the_suggested_layout_works(pattern, tmp_path):
@@ -72,6 +75,41 @@ def test_an_ambiguous_layout_is_refused_and_the_suggested_layout_works(pattern, 
     likely, usual = re.findall(r"--layout='(.*?)'", str(refusal.value))
     assert_all_loaded(load_windows(tmp_path, layout=likely))
     assert len(load_windows(tmp_path, layout=usual)) == 12
+
+
+@pytest.mark.parametrize(
+    "names, people",
+    [
+        ("anna_day1 anna_day2 mary_ann_day1", "anna mary_ann"),
+        ("session1 session2", "all"),
+        ("p1_2025-06-03 p1_2025-06-04 p2_2025-06-03", "p1 p2"),
+        ("day1-anna day2-anna day1-bo", "anna bo"),
+        ("anna_1 anna_2 bob_1", "anna bob"),
+        ("S01_T1 S01_T2 S02_T1", "S01 S02"),
+        ("annaDay1 annaDay2", "anna"),
+        ("anna_morning anna_evening", "anna"),
+    ],
+)
+def test_sessions_taken_as_subjects_get_a_warning_whose_layout_works(names, people, tmp_path):
+    write_tree(tmp_path, "{s}/{a}/x.csv", names.split())
+    with pytest.warns(HarjaxWarning, match="sessions of one person") as raised:
+        load_windows(tmp_path)
+    layout = re.search(r"--layout='(.*?)'", str(raised[0].message))[1]
+    assert set(load_windows(tmp_path, layout=layout).subjects) == set(people.split())
+    assert "sessions of one" not in notes_of(tmp_path, layout=layout)
+
+
+@pytest.mark.parametrize(
+    "names",
+    ["p_1 p_2", "sub-01 sub-02", "HC01 HC02 PD01", "control_1 control_2", "anna_day1 bo_day1"],
+)
+def test_numbered_people_are_not_taken_for_sessions(names):
+    assert not list(session_notes(names.split(), "{subject}/{activity}"))
+
+
+def test_sessions_that_no_layout_would_join_are_to_be_renamed():
+    (note,) = session_notes(["anna", "anna_day2", "bo"], "{subject}.csv")
+    assert kind_of(note) is Kind.SPLIT and "anna, anna_day2" in note and "--layout" not in note
 
 
 def test_a_lone_folder_is_one_activity_unless_its_files_have_labels(tmp_path):

@@ -28,7 +28,8 @@ UNKNOWN_FORMAT = "in no format of recordings"
 class Entry(NamedTuple):
     """One recording of a data set, before its units are decided.
 
-    `spans` is called with the finished recording, and returns its labelled time spans.
+    `spans` is called with the finished recording once all have been read, and returns its
+    labelled time spans.
     """
 
     raw: RawRecording
@@ -61,6 +62,7 @@ class DatasetFiles:
         version: The run's data version. See `harjax.compat`.
         notes: What to tell the user.
         left_out: The name of each file that is not used, with the reason.
+        layout: The pattern that gave subjects and activities, if one did.
         has_short_clips: Whether the recordings are short examples that the window should fit.
         window_lengths: For each table, the samples in its pre-cut windows, or 0 if it has none.
     """
@@ -71,6 +73,7 @@ class DatasetFiles:
     version: int
     notes: list[str] = dataclasses.field(default_factory=list)
     left_out: list[tuple[str, str]] = dataclasses.field(default_factory=list)
+    layout: str = ""
     has_short_clips: bool = False
     window_lengths: set[int] = dataclasses.field(default_factory=set)
 

@@ -17,6 +17,7 @@ from harjax.data.recording import Recording, Sensor, typical_interval
 from harjax.data.resampling import even_segments
 from harjax.data.windows import UNLABELLED, Track
 from harjax.datasets.custom.files import METADATA, UNKNOWN_FORMAT, DatasetFiles
+from harjax.datasets.custom.sessions import session_notes
 from harjax.errors import HarjaxError
 
 # The rate and the window of UCI HAR, which most published models assume.
@@ -76,6 +77,7 @@ def harmonize(
             *dict.fromkeys(files.notes),
             *_left_out_notes(left_out),
             *_unused_sensor_notes(recordings, chosen),
+            *session_notes({recording.subject for recording in recordings}, files.layout),
             *_look_alike_notes(labels),
             *_look_alike_notes(in_natural_order(r.subject for r in recordings)),
         ),

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from harjax import compat, notes
 from harjax.data.names import in_natural_order, listed
 from harjax.datasets.custom.files import DatasetFiles, is_split_name
+from harjax.datasets.custom.sessions import are_sessions
 from harjax.datasets.custom.tables import label_column_of
 from harjax.errors import HarjaxError
 from harjax.reading.sources import is_metadata
@@ -66,6 +67,8 @@ def infer_layout(files: DatasetFiles) -> str:
     else:
         tree = tree.without_top("*") if _is_zipped_folder(files) else tree
         depth = min(max(map(len, tree.paths), default=1) - 1, 2)
+    if depth and compat.checks_session_folders(files.version):
+        _check_session_folders(files, tree, depth)
     if depth and compat.checks_folder_roles(files.version):
         _check_not_swapped(files, tree, depth)
         _check_classes_are_not_subjects(files, tree, depth)
@@ -120,6 +123,23 @@ def _recordings_may_be_folders(files: DatasetFiles, tree: _Tree) -> bool:
     named_by_sensor = all(columns.parse_name(p[-1].partition(".")[0]).kind for p in tree.paths)
     has_metadata = any(is_metadata(m.name) and m.name.count("/") > 2 for m in files.members)
     return (named_by_sensor or has_metadata) and files.root.is_dir()
+
+
+def _check_session_folders(files: DatasetFiles, tree: _Tree, depth: int) -> None:
+    """Asks about paths such as anna/day1/walk.csv and day1/anna/walk/1.csv."""
+    classes, below = tree.names_at(depth - 1), tree.names_at(depth)
+    activity = "/{activity}" * _are_activities(below)
+    if not activity and not (are_sessions(classes) and _label_column(files)):
+        return
+    if are_sessions(classes):
+        likely = "{subject}/" * (depth - 1) + "{session}" + activity
+        doubt = f"{_examples(classes)} seem to be sessions, and not activities"
+    elif depth == 2 and are_sessions(tree.names_at(0)) and not _are_activities(classes):
+        likely = "{session}/{subject}" + activity
+        doubt = f"{_examples(tree.names_at(0))} seem to be sessions, and not subjects"
+    else:
+        return
+    raise _ambiguity(files, doubt, tree.prefix + likely, tree.layout(depth))
 
 
 def _check_not_swapped(files: DatasetFiles, tree: _Tree, depth: int) -> None:

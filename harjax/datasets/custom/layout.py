@@ -50,7 +50,7 @@ class _PathFields(NamedTuple):
 def layout_entries(files: DatasetFiles, layout: str) -> Iterator[Entry]:
     """Yields an entry for each recording: a file, a zip, a folder, or a file for each sensor."""
     layout = unicodedata.normalize("NFC", layout).replace("\\", "/").removeprefix("./").strip("/")
-    groups = _group_files(files, layout)
+    groups, files.layout = _group_files(files, layout), layout
     if not groups and len({m.name.partition("/")[0] for m in files.recordings()}) == 1:
         groups = _group_files(files, f"*/{layout}")  # Zipping a folder adds a level at the top.
     if not groups:

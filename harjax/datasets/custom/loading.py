@@ -15,12 +15,14 @@ from harjax.datasets.custom.files import DatasetFiles, Entry
 from harjax.datasets.custom.harmonize import harmonize
 from harjax.datasets.custom.infer_layout import infer_layout
 from harjax.datasets.custom.layout import layout_entries
-from harjax.datasets.custom.manifest import is_manifest, manifest_entries
+from harjax.datasets.custom.manifest.columns import is_manifest
+from harjax.datasets.custom.manifest.entries import manifest_entries
 from harjax.datasets.custom.tables import folder_entries, table_entries
 from harjax.datasets.options import DataOptions
 from harjax.errors import HarjaxError
 from harjax.outputs import own_files
-from harjax.reading.archives import file_member, folder_members, is_archive, open_members
+from harjax.reading.archives import Member, file_member, folder_members, is_archive, open_members
+from harjax.reading.options import ReadOptions
 from harjax.reading.raw_recording import finish
 
 # Units are inferred from this many samples at once: a day at 50 Hz, and all of most data sets.
@@ -31,29 +33,43 @@ def read_custom_dataset(
     path: Path, sensors: Sequence[str], rate_hz: float, options: DataOptions, version: int
 ) -> Dataset:
     """Reads each file, or notes why it is left out. See `harmonize` for `sensors` and `rate_hz`."""
-    recordings, test_recordings = [], []
     options = dataclasses.replace(options, read=dataclasses.replace(options.read, version=version))
     with contextlib.ExitStack() as stack:
         spill = stack.enter_context(DiskSpill())
         if path.is_dir() or is_archive(path):
-            members = stack.enter_context(open_members(path))
-            if path.is_dir() and compat.reads_every_file_in_study(version):
-                outputs = own_files(path, [member.name for member in members])
-                members = [member for member in members if member.name not in outputs]
+            members = _without_outputs(path, stack.enter_context(open_members(path)), version)
             files = DatasetFiles(path, members, options, version)
             entries = _entries_of_folder(files)
         else:
             files = DatasetFiles(path.parent, [], options, version)
             entries = _entries_of_file(files, path)
-        for batch in _batches(entries):
-            pairs = zip(batch, finish([entry.raw for entry in batch], options.read), strict=True)
-            recordings += [_labelled(entry, recording, spill) for entry, recording in pairs]
-            test_recordings += [entry.raw.name for entry in batch if entry.is_test]
+        recordings, test_recordings = _read_all(entries, options.read, spill)
     if not recordings:
         unread = listed((f"{name} ({reason})" for name, reason in files.left_out), 3)
         raise HarjaxError(f"{path} holds no recording of motion. It has {unread or 'no samples'}.")
     dataset = harmonize(path.name or str(path), recordings, sensors, rate_hz, files)
     return dataclasses.replace(dataset, test_recordings=tuple(test_recordings))
+
+
+def _without_outputs(root: Path, members: list[Member], version: int) -> list[Member]:
+    """A data set's folder may also hold runs and timelines, which are not recordings."""
+    if not root.is_dir() or not compat.reads_every_file_in_study(version):
+        return members
+    outputs = own_files(root, [member.name for member in members])
+    return [member for member in members if member.name not in outputs]
+
+
+def _read_all(
+    entries: Iterable[Entry], options: ReadOptions, spill: DiskSpill
+) -> tuple[list[Recording], list[str]]:
+    """The labelled recordings, and the names of those that the data set marks for testing."""
+    unlabelled, test_recordings = [], []
+    for batch in _batches(entries):
+        pairs = zip(batch, finish([entry.raw for entry in batch], options), strict=True)
+        unlabelled += [(_stored(entry, each, spill), entry.spans) for entry, each in pairs]
+        test_recordings += [entry.raw.name for entry in batch if entry.is_test]
+    labelled = [dataclasses.replace(each, spans=tuple(spans(each))) for each, spans in unlabelled]
+    return labelled, test_recordings
 
 
 def _entries_of_folder(files: DatasetFiles) -> Iterator[Entry]:
@@ -95,11 +111,11 @@ def _batches(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
         yield batch
 
 
-def _labelled(entry: Entry, recording: Recording, spill: DiskSpill) -> Recording:
-    """The recording with its subject and its labels, and its arrays on disk if memory is short."""
+def _stored(entry: Entry, recording: Recording, spill: DiskSpill) -> Recording:
+    """The recording with its subject, and its arrays on disk if memory is short."""
     sensors = {
         name: dataclasses.replace(s, times=spill.put(s.times), values=spill.put(s.values))
         for name, s in recording.sensors.items()
     }
-    named = dataclasses.replace(recording, name=entry.raw.name, subject=entry.subject)
-    return dataclasses.replace(named, sensors=sensors, spans=tuple(entry.spans(named)))
+    name, subject = entry.raw.name, entry.subject
+    return dataclasses.replace(recording, name=name, subject=subject, sensors=sensors)

@@ -198,6 +198,11 @@ class Clock:
         return other
 
     @property
+    def tick_seconds(self) -> float:
+        """The unit of the time column, once it is settled. 1 if there is no column of numbers."""
+        return self._scale or 1.0
+
+    @property
     def changes(self) -> list[tuple[float, float]]:
         """The second and the size of each change for daylight saving, if the zone is unknown."""
         if not self._dates or self._dates.zone or self._options.timezone:

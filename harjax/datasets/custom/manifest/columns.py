@@ -1,23 +1,19 @@
-"""Labels recordings from a manifest: a table with a file, a label and a time span in each row."""
+"""Recognises a manifest, and finds which of its columns holds what."""
 
-import functools
 import itertools
 import posixpath
 import re
-from collections.abc import Iterator, Sequence
 
-import numpy as np
 import pandas as pd
 
 from harjax import compat, notes
 from harjax.data.names import listed
-from harjax.data.recording import Recording, Span, typical_interval
 from harjax.data.windows import EVERYONE
-from harjax.datasets.custom.files import DatasetFiles, Entry, is_split_name, is_test_split
+from harjax.datasets.custom.files import DatasetFiles, is_split_name
+from harjax.datasets.custom.manifest.timestamps import SAMPLES, is_time_alone
 from harjax.datasets.custom.tables import find_column, find_columns
 from harjax.errors import HarjaxError
 from harjax.reading.archives import Member
-from harjax.reading.clock.dates import seconds_in
 from harjax.reading.opening import formats
 from harjax.reading.opening.text import UNREADABLE, encoding_notes, head_text
 from harjax.reading.options import ReadOptions
@@ -35,19 +31,15 @@ _TIME_TITLES = {
 }
 # Words that a time column's title may also hold, as in "Activity start time".
 _FILLER_WORDS = "(?:t|time|timestamp|datetime|at|in|label|activity|event|segment)*"
-_SAMPLES = 0.0  # The unit of a column that counts samples.
+_DATE = re.compile(r"\d{4}|\d+[-/.]\d+[-/.]\d+")
 _SECONDS_PER_UNIT = {
     "s|secs?|seconds?|(?:hh?)?mmss|utc": 1.0,
     "ms|msecs?|millis(?:econds?)?": 1e-3,
     "[uμµ]s|micros(?:econds?)?": 1e-6,
     "ns|nanos(?:econds?)?": 1e-9,
     "mins?|minutes?": 60.0,
-    "samples?|index|idx|rows?|frames?": _SAMPLES,
+    "samples?|index|idx|rows?|frames?": SAMPLES,
 }
-# A span that ends after this multiple of the recording's length, plus a second, may be in ms.
-_FAR_PAST_END_RATIO = 1.5
-# Spans that overlap by less than this only touch, up to rounding error.
-_OVERLAP_TOLERANCE_SECONDS = 1e-6
 
 
 def is_manifest(member: Member, options: ReadOptions) -> bool:
@@ -61,40 +53,19 @@ def is_manifest(member: Member, options: ReadOptions) -> bool:
     return name.startswith("manifest.") or (lists_files and not has_z_axis)
 
 
-def manifest_entries(files: DatasetFiles, manifest: Member) -> Iterator[Entry]:
-    """Yields an entry for each file that the manifest lists."""
-    where = str(files.root / manifest.name)
-    rows, units = _read_rows(files, manifest, where)
-    folder = posixpath.dirname(manifest.name)
-    paths = (posixpath.join(folder, file.replace("\\", "/")) for file in rows["file"])
-    rows["path"] = list(map(posixpath.normpath, paths))
-    used = {member.name for path in set(rows["path"]) for member in files.find(path)}
-    files.leave_out_all_but({manifest.name, *used}, "not in the manifest")
-    key = "path" if compat.normalizes_file_names(files.version) else "file"
-    for name, group in rows.groupby(key, sort=False):
-        subjects = set(group["subject"])
-        if not all(group["file"]):
-            raise HarjaxError(f"{where}: give every row a file, and one subject.")
-        if len(subjects) > 1 or "" in subjects:
-            raise HarjaxError(f"{where}: give {name} one subject.")
-        raw = files.read(group["path"].iloc[0])
-        spans = functools.partial(_aligned_spans, _spans(group, units, raw.times), files, where)
-        yield Entry(raw, subjects.pop(), spans, any(map(is_test_split, group["split"])))
-
-
-def _read_rows(
+def read_rows(
     files: DatasetFiles, manifest: Member, where: str
 ) -> tuple[pd.DataFrame, dict[str, float]]:
-    """The manifest with a column for each role, and the unit of each time column that it has."""
+    """The manifest as text with a column for each role, and the unit of each time column."""
     options = files.options.read
     frame = formats.read_text_table(manifest, where, options)
     roles, units = _column_roles(frame, files, where)
     cells_by_role = {role: frame.iloc[:, column] for role, column in roles.items()}
-    rows = pd.DataFrame({"subject": EVERYONE, "split": "", **cells_by_role})
+    absent = dict.fromkeys(("split", *_TIME_TITLES), "")
+    rows = pd.DataFrame({"subject": EVERYONE, **absent, **cells_by_role})
     if any(UNREADABLE in cell for cell in rows.to_numpy().ravel()):
         raise HarjaxError(f"{where} has text in an unknown encoding. Give --encoding.")
-    for role in _TIME_TITLES:
-        rows[role] = _parse_times(rows[role], where, role, units[role]) if role in units else np.nan
+    _join_dates(rows)
     if not manifest.name.lower().endswith(_SPREADSHEET_SUFFIXES):
         for note in encoding_notes(head_text(manifest, options)[1], options):
             files.notes.append(notes.prefixed(f"{manifest.name}: ", note))
@@ -126,8 +97,39 @@ def _column_roles(
     # "offset" is the end in onset and offset, but the start in offset and duration.
     if "start" not in roles and "duration" in roles and "offset" in header[roles.get("end", 0)]:
         roles["start"], units["start"] = roles.pop("end"), units.pop("end")
+    if compat.decides_manifest_clock_once(files.version):
+        _add_date_roles(frame, header, roles, units)
     _report_unused_columns(frame, header, roles, files, where)
     return roles, units
+
+
+def _add_date_roles(
+    frame: pd.DataFrame, header: list[str], roles: dict[str, int], units: dict[str, float]
+) -> None:
+    """A diary may keep its dates in columns of their own, beside times of day."""
+    titles = [re.sub(r"[\W_]+", "", title) for title in header]
+    for role in ("start", "end"):
+        own = f"(?:{_TIME_TITLES[role]})(?:date|day)|date(?:{_TIME_TITLES[role]})"
+        column = next((c for c, title in enumerate(titles) if re.fullmatch(own, title)), None)
+        if role not in roles:
+            if column is not None:
+                roles[role], units[role] = column, 1.0
+            continue
+        if column is None and role == "start":
+            column = next((c for c, title in enumerate(titles) if title in ("date", "day")), None)
+        if column is None or not frame.iloc[:, roles[role]].map(is_time_alone).any():
+            continue
+        if frame.iloc[:, column].map(_DATE.search).any():
+            roles[f"{role}_date"] = column
+
+
+def _join_dates(rows: pd.DataFrame) -> None:
+    """Puts each date before its time of day. A blank date is that of the row above."""
+    for role in ("start", "end"):
+        if f"{role}_date" in rows:
+            dates = rows[f"{role}_date"].str.removesuffix(" 00:00:00")
+            pairs = zip(itertools.accumulate(dates, lambda a, b: b or a), rows[role], strict=True)
+            rows[role] = [f"{d} {t}".strip() if is_time_alone(t) else t for d, t in pairs]
 
 
 def _renamed_header(titles: list[str], files: DatasetFiles, where: str) -> list[str]:
@@ -178,69 +180,3 @@ def _report_unused_columns(
 def _is_mostly_numeric(column: pd.Series) -> bool:
     filled = [cell for cell in column if cell.lower() not in cells.BLANKS]
     return 2 * sum(map(cells.is_value, filled)) > len(filled)
-
-
-def _parse_times(column: pd.Series, where: str, role: str, unit: float) -> np.ndarray:
-    """Numbers, dates or times of day as seconds. Counts of samples stay as they are."""
-    values, bad = cells.to_numbers(column, cells.decimal_mark(column) or ",")
-    values = values * (1.0 if unit == _SAMPLES else unit)
-    if bad.any():
-        values[bad], still_bad = seconds_in(column[bad], where)
-        if still_bad.any() or unit == _SAMPLES:
-            cell = column[bad].iloc[still_bad.argmax()]
-            raise HarjaxError(f"{where}: the {role} {cell!r} is not a time. Give seconds.")
-    return values
-
-
-def _spans(rows: pd.DataFrame, units: dict[str, float], times: np.ndarray) -> list[Span]:
-    """One file's rows as spans in seconds. Samples count from 0, and a span excludes its end."""
-    interval = typical_interval(times) if _SAMPLES in units.values() else 0.0
-
-    def seconds(role: str) -> np.ndarray:
-        values = rows[role].to_numpy(float)
-        if units.get(role) != _SAMPLES:
-            return values
-        if role == "duration":
-            return values * interval
-        samples_past_end = np.maximum(values - (len(times) - 1), 0)
-        return np.interp(values, np.arange(len(times)), times) + samples_past_end * interval
-
-    start, end = seconds("start"), seconds("end")
-    end = np.where(np.isnan(end), np.nan_to_num(start) + seconds("duration"), end)
-    start, end = np.where(np.isnan(start), -np.inf, start), np.where(np.isnan(end), np.inf, end)
-    return sorted(map(Span, start.tolist(), end.tolist(), rows["label"]))
-
-
-def _aligned_spans(
-    spans: Sequence[Span], files: DatasetFiles, where: str, recording: Recording
-) -> list[Span]:
-    """Puts spans on the recording's clock, and checks that they fit it and do not overlap.
-
-    Times count from the start of the recording. If even the first span would then begin after
-    the recording ends, they are taken as timestamps like those in the file.
-    """
-    name = posixpath.basename(recording.name)
-    last = max(sensor.times[-1] for sensor in recording.sensors.values())
-    shift = recording.origin if spans[0].start > last else 0.0
-    spans = [Span(span.start - shift, span.end - shift, span.label) for span in spans if span.label]
-    for span in spans:
-        described = f"{span.label} from {span.start + shift:g} to {span.end + shift:g}"
-        if not span.start < span.end or span.start > last or span.end < 0:
-            raise HarjaxError(
-                f"{where}: {described} is not within {name}, which lasts {last:.1f} s. Give "
-                "seconds from its start, or put the unit in the header, as in start_ms."
-            )
-        if _FAR_PAST_END_RATIO * last + 1 < span.end < np.inf:
-            files.notes.append(
-                notes.warning(
-                    f"{described} runs far past the end of {name}, at {last:.1f} s. If those are "
-                    "not seconds, put the unit in the header, as in end_ms."
-                )
-            )
-    for earlier, later in itertools.pairwise(spans):
-        if later.start < earlier.end - _OVERLAP_TOLERANCE_SECONDS and later.label != earlier.label:
-            raise HarjaxError(
-                f"{where}: {earlier.label} and {later.label} overlap in {name}. "
-                "Give each moment one label."
-            )
-    return spans
