@@ -26,13 +26,14 @@ def cwa(counts, rate=100):
     return bytes(header) + b"".join(blocks)
 
 
-def geneactiv(counts):
+def geneactiv(counts, lost_pages=0):
     """Pages of 300 samples at 100 Hz, in 1/256 g."""
     gains = "".join(f"{axis} gain:25600\n{axis} offset:0\n" for axis in "xyz")
     text = (
         "Device Identity\nDevice Type:GENEActiv\n\nConfiguration Info\n"
         "Measurement Frequency:100 Hz\nTime Zone:GMT +01:00\n\n"
-        f"Calibration Data\n{gains}Volts:300\nLux:800\n\nMemory Status\nNumber of Pages:9\n\n"
+        f"Calibration Data\n{gains}Volts:300\nLux:800\n\nMemory Status\n"
+        f"Number of Pages:{len(counts) // 300 + lost_pages}\n\n"
     )
     lines = text.splitlines()
     lines[1:1] = [f"Note {number}:" for number in range(59 - len(lines))]
@@ -57,8 +58,15 @@ def record(kind, second, payload):
     return body + bytes([functools.reduce(operator.xor, body) ^ 0xFF])
 
 
-def gt3x(counts, form="shorts", asleep=(), change=bytes):
-    """At 100 Hz, in 1/256 g. The seconds in `asleep` are not stored."""
+FALLS_ASLEEP, WAKES, BATTERY, USB = (3, b"\x08"), (3, b"\x09"), (2, b"\0\x10"), (26, b"\x5a")
+SLEEP_DISABLED = (21, struct.pack("<HHI", 1, 2, 0))
+
+
+def gt3x(counts, form="shorts", asleep=(), change=bytes, events=()):
+    """At 100 Hz, in 1/256 g. The seconds in `asleep` are not stored.
+
+    `events` are (second, (type, payload)), and may come after the last sample.
+    """
     info = (
         "Serial Number: TAS0\r\nSample Rate: 100\r\nAcceleration Scale: 256.0\r\n"
         f"Start Date: {(START + 62_135_596_800) * 10**7}\r\nTimeZone: -05:00:00\r\n"
@@ -67,6 +75,9 @@ def gt3x(counts, form="shorts", asleep=(), change=bytes):
         return zipped({"info.txt": info, "activity.bin": twelve_bits(counts)})
     log = record(6, START, b"{}") + record(0, START, b"\x5a")
     for second, samples in enumerate(np.reshape(counts, (-1, 100, 3))):
+        log += b"".join(
+            record(kind, START + at, data) for at, (kind, data) in events if at == second
+        )
         if second not in asleep:
             packed = (
                 (0, twelve_bits(samples))
@@ -74,4 +85,5 @@ def gt3x(counts, form="shorts", asleep=(), change=bytes):
                 else (26, samples.astype("<i2").tobytes())
             )
             log += record(packed[0], START + second, packed[1]) + b"\0" * (second == 2)
+    log += b"".join(record(kind, START + at, data) for at, (kind, data) in events if at > second)
     return zipped({"info.txt": info, "log.bin": change(log)})

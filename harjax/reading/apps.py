@@ -34,6 +34,8 @@ class App:
         other_parts: Whether to read files that `parts` does not match, beside those that it does.
         secondary: Read it only if nothing else is there, or if `--part` picks it.
         units: The documented unit of each kind of sensor, for columns that state none.
+        always_has_gravity: Whether the format can only hold a raw accelerometer, so that the values
+            are never taken as linear acceleration.
         shares_gravity_unit: Whether linear acceleration has the same unit as its table's gravity.
         clocks: In order of preference: a pattern for a sensor's column, a pattern for its time
             column, and the unit of time.
@@ -61,6 +63,7 @@ class App:
     other_parts: bool = True
     secondary: bool = False
     units: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    always_has_gravity: bool = False
     shares_gravity_unit: bool = True
     clocks: Sequence[tuple[str, str, str]] = ()
     counter: str = ""
@@ -78,6 +81,7 @@ class App:
     leading_zeros: bool = False
 
 
+_THIRD_RELEASE = compat.knows_third_release_formats
 _IN_G = {"acc": "g", "linear_acc": "g", "gravity": "g", "gyro": "rad/s"}
 _XYZ = ("acc_x", "acc_y", "acc_z")
 _IOS_UNSTANDARDISED = r"^(?!.*standardisation=true).*platform=ios"
@@ -131,6 +135,18 @@ _GENEACTIV = App(
     header=("time", *_XYZ),
     units={"acc": "g"},
     ignores_daylight_saving=True,
+)
+_AXIVITY = App(name="Axivity", signature="^axivity", ignores_daylight_saving=True)
+# github.com/actigraph/ActiLifeManual makes the row of names optional. Acceleration is in g by
+# LogRecords/Activity.md in github.com/actigraph/GT3X-File-Format.
+_ACTIGRAPH = App(
+    name="ActiGraph",
+    signature=r"created by actigraph",
+    rate=r"\bat (\d+) hz",
+    header=_XYZ,
+    units={"acc": "g", "gyro": "deg/s", "mag": "uT"},
+    ignores_daylight_saving=True,
+    repeats_asleep=True,
 )
 _CORE_MOTION = r"^(?=.*(gravity|rotationrate|attitude)).*useracc(el(eration)?)?\W?x"
 # meas/imu.yaml of Movesense's API. A packet's stamp is that of its first sample.
@@ -261,17 +277,8 @@ APPS = (
         counter="packetcounter",
         wraps=(2**16, 2**32),
     ),
-    App(
-        # github.com/actigraph/ActiLifeManual makes the row of names optional. Acceleration is in g
-        # by LogRecords/Activity.md in github.com/actigraph/GT3X-File-Format.
-        name="ActiGraph",
-        signature=r"created by actigraph",
-        rate=r"\bat (\d+) hz",
-        header=_XYZ,
-        units={"acc": "g", "gyro": "deg/s", "mag": "uT"},
-        ignores_daylight_saving=True,
-        repeats_asleep=True,
-    ),
+    dataclasses.replace(_ACTIGRAPH, switch=_THIRD_RELEASE, always_has_gravity=True),
+    _ACTIGRAPH,
     dataclasses.replace(
         _GENEACTIV,
         context=r"\n\|{11}\Z",  # Twelve columns, where samples have seven.
@@ -279,8 +286,10 @@ APPS = (
         refusal="GENEActiv's means for each epoch, and not samples. Give the .bin file, or convert "
         "it to CSV without epochs",
     ),
+    dataclasses.replace(_GENEACTIV, switch=_THIRD_RELEASE, always_has_gravity=True),
     _GENEACTIV,
-    App(name="Axivity", signature="^axivity", ignores_daylight_saving=True),
+    dataclasses.replace(_AXIVITY, switch=_THIRD_RELEASE, always_has_gravity=True),
+    _AXIVITY,
     App(
         # calc-csv.c of Open Movement's omconvert, and the README of its omsynth.
         name="Axivity",

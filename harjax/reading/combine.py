@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -14,6 +14,7 @@ from harjax.data.reconcile import axis_mapping
 from harjax.data.recording import Sensor
 from harjax.data.resampling import spline
 from harjax.reading.options import ReadOptions
+from harjax.reading.remarks import MixedRate, RepeatedReadings
 from harjax.reading.signals import Decision, Signal
 from harjax.reading.table.columns import parse_name
 from harjax.reading.table.sensors import SensorColumns
@@ -33,6 +34,8 @@ class Plan:
         self._cases, self._options = cases, options
         self._axes = axis_mapping(options.axes.split(",")) if options.axes else None
         self._zeros: Counter[str] = Counter()
+        self._repeats: dict[str, RepeatedReadings] = defaultdict(RepeatedReadings)
+        self._rates: dict[str, MixedRate] = defaultdict(MixedRate)
         self._derived: dict[str, str] = {}
         self.named: dict[SensorColumns, tuple[str, Decision]] = {}
         kept = [(case.signal, case.decision) for case in cases if case.decision]
@@ -67,11 +70,18 @@ class Plan:
                     self._zeros[name] += int(missing.sum())
                     times, values = times[~missing], values[~missing]
             if len(times):
+                self._tally(name, decision.kind, times, values)
                 breaks = tuple(at - origin for at in signal.breaks)
                 sensors[name] = Sensor(times - origin, self.converted(values, decision), breaks)
         self._join_sessions(sensors)
         self._derive(sensors)
         return sensors
+
+    def _tally(self, name: str, kind: str, times: np.ndarray, values: np.ndarray) -> None:
+        if kind == "acc":
+            self._repeats[name].add(times, values)
+        if kind in ("acc", "linear_acc", "gyro"):
+            self._rates[name].add(times)
 
     def notes(self, others: Sequence[str]) -> list[str]:
         """Notes on what was inferred, after the app's name and `others`."""
@@ -101,6 +111,9 @@ class Plan:
                     remarks.append(f"{self._zeros[name]} rows of zeros are missing time")
                 if remarks:
                     notes.append(f"{name}: {'; '.join(remarks)}.")
+                notes += self._repeats[name].notes(name, signal.app.repeats_asleep)
+        # Sensors are usually throttled together, so one warning is enough.
+        notes += [note for name, rate in self._rates.items() for note in rate.notes(name)][:1]
         if signals and (changes := signals[0].clock.changes):
             notes.append(
                 f"The clocks change {len(changes)} times; the seconds run on (--timezone)."

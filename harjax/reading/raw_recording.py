@@ -161,7 +161,9 @@ def _usable(signals: list[Signal]) -> tuple[list[Signal], list[str]]:
     if all(len(signal.times) == 1 for signal in signals):
         return signals, []
     single = [signal for signal in signals if len(signal.times) == 1 and signal.clock.ambiguity]
-    dropped = [notes.left_out(f"Left out {s.table.name}: it has one row.") for s in single]
+    dropped: list[str] = [
+        notes.left_out(f"Left out {s.table.name}: it has one row.") for s in single
+    ]
     return [signal for signal in signals if signal not in single], dropped
 
 

@@ -176,17 +176,6 @@ def test_an_axivity_that_runs_fast_keeps_its_samples_in_order(read):
     assert sensor.rate_hz == pytest.approx(104, rel=0.005)
 
 
-def test_an_actigraphs_sleep_and_damage_are_gaps(read):
-    def damaged(log):
-        return log[:100] + bytes([log[100] ^ 1]) + log[101:]
-
-    recording = read(devices.gt3x(COUNTS, asleep=(5, 6), change=damaged), "a.gt3x")
-    np.testing.assert_allclose(
-        recording.sensors["acc"].values, COUNTS[np.r_[100:500, 700:1200]] / 256 * G, atol=1e-4
-    )
-    assert "Skipped 1 damaged blocks." in recording.notes
-
-
 @pytest.mark.parametrize(
     "content, expected",
     [

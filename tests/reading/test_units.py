@@ -208,14 +208,6 @@ def test_a_quaternion_is_not_acceleration_nor_a_temperature_pressure(read):
     assert list(read(zipped(files), "a.zip").sensors) == ["acc", "gyro"]
 
 
-@pytest.mark.parametrize("asleep", [np.zeros(3), ACC[-1] / G + 0.01], ids=["zeros", "repeats"])
-def test_idle_sleep_is_missing_time(asleep, read):
-    preamble = "--- Data File Created By ActiGraph GT3X+ at 50 Hz ---\n"
-    recording = read(preamble + text("", np.vstack([ACC / G, np.tile(asleep, (300, 1)), ACC / G])))
-    np.testing.assert_allclose(recording.sensors["acc"].times, [*TIMES, *TIMES + 8])
-    assert "300 rows" in recording.notes[-1]
-
-
 def test_a_sensor_that_lacks_an_axis_is_named(read):
     content = text("time,ax,ay,az,gyro_x,gyro_y,gyro_z", TIMES, ACC, GYRO[:, :2], [""] * 100)
     assert "Left out gyro: its column gyro_z is empty." in read(content).notes

@@ -24,7 +24,7 @@ _MIN_SEGMENT_ROWS = 10  # A shorter segment cannot show that it overlaps another
 _MIN_SCRAMBLE_STEPS = 31  # Fewer steps cannot show that sorting made a signal rough.
 _SCRAMBLE_RATIO = 2  # Sorting scrambled a signal if its steps grew this many times.
 _FIRST_REPORT_SECONDS = 1.0  # A sensor that an app has started reports within this time.
-_ASLEEP_SECONDS = 2.0
+_ASLEEP_SECONDS = 2.0  # Older runs dropped a reading that was repeated for this long.
 _REMARKS = {
     "blank": "{} rows without a reading",
     "stray": "{} rows with a time far from their neighbours' were left out",
@@ -82,6 +82,11 @@ class TimestampRepair:
 
     def __init__(self, app: App, where: str, version: int) -> None:
         self._app, self._where, self._version = app, where, version
+        self._drops_idle_sleep = (
+            app.repeats_asleep
+            and compat.drops_samples_repeated_in_sleep(version)
+            and not compat.fills_idle_sleep(version)
+        )
         self._counts: Counter[str] = Counter()
         self._pending: Samples | None = None  # The last two rows, as context for outliers.
         self._held: Samples | None = None
@@ -116,10 +121,7 @@ class TimestampRepair:
             if self._app.leading_zeros:
                 _fill_leading_zeros(samples)
         settled = samples._replace(times=self.spacing.even(samples.times))
-        drops_sleep = self._app.repeats_asleep and compat.drops_samples_repeated_in_sleep(
-            self._version
-        )
-        awake = ~_asleep(settled) if drops_sleep else None
+        awake = ~_asleep(settled) if self._drops_idle_sleep else None
         margin = RESTART_SECONDS + _ASLEEP_SECONDS + self.spacing.reach
         end = samples.times[-1]
         stop = len(samples.times) if last else int(np.searchsorted(samples.times, end - margin))

@@ -127,7 +127,7 @@ def _read_zip_based(member: Member, where: str, name: str, options: ReadOptions)
     with parsing(where, "a zip"), member.open() as stream:
         names = zipfile.ZipFile(seekable(stream)).namelist()
     if "info.txt" in names and {"log.bin", "activity.bin"} & set(names):
-        return gt3x.read_gt3x(member, where, name)
+        return gt3x.read_gt3x(member, where, name, options)
     if names and all(entry.endswith(".npy") for entry in names):
         raise OtherFormat(f"{where} holds NumPy arrays. If they are windows, give it as --dataset.")
     if not {"[Content_Types].xml", "content.xml"} & set(names):
