@@ -15,6 +15,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from harjax.ops.context import device_axis
+from harjax.ops.fusion import materialize
 
 EPSILON = 1e-5
 
@@ -50,7 +51,7 @@ def _forward(
     mean = _mean(_sum(scale, x), x, axis)
     variance = jnp.maximum(_mean(_sum(scale, x, x), x, axis) - mean**2, 0)
     inverse = lax.rsqrt(variance + EPSILON)
-    y = jnp.maximum((x - mean) * (scale * inverse) + bias, 0)
+    y = materialize(jnp.maximum((x - mean) * (scale * inverse) + bias, 0))
     return (y, mean, variance), (x, y, mean, inverse, scale)
 
 
@@ -62,7 +63,7 @@ def _backward(
     d_bias = _sum(scale, g)
     d_scale = (_sum(scale, g, x) - mean * d_bias) * inverse
     centred = g - _mean(d_bias, x, axis) - (x - mean) * (inverse * _mean(d_scale, x, axis))
-    return centred * (scale * inverse), d_scale, d_bias
+    return materialize(centred * (scale * inverse)), d_scale, d_bias
 
 
 _normalise.defvjp(_forward, _backward)

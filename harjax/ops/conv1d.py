@@ -9,13 +9,15 @@ from jax import Array, lax
 
 from harjax.ops import spectral
 from harjax.ops.context import use_tuned
+from harjax.ops.dense import kernel_gradient, tall_product
+from harjax.ops.fusion import materialize
 
 # One product a frequency runs at about this share of the rate of a single large product.
 _BATCHED_EFFICIENCY = 0.7
 # Moving a value through memory costs about as much as this many multiplications.
 _MOVE = 10
 # Below this many channels, laying samples side by side would copy a few bytes at a time.
-_FEW_CHANNELS = 8
+_FEW_CHANNELS = 16
 
 
 def conv1d(x: Array, kernel: Array, padding: tuple[int, int] = (0, 0), stride: int = 1) -> Array:
@@ -83,11 +85,11 @@ def thin_conv1d(x: Array, kernel: Array, padding: tuple[int, int], stride: int) 
     size, inputs, features = kernel.shape
     padded = jnp.pad(x.transpose(1, 0, 2), ((0, 0), padding, (0, 0)))
     starts = np.arange(0, padded.shape[1] - size + 1, stride)
-    runs = padded.reshape(len(padded), -1)
+    runs = materialize(padded).reshape(len(padded), -1)
     patches = jax.vmap(lambda at: lax.dynamic_slice_in_dim(runs, at, size * inputs, 1))(
         starts * inputs
     )
-    y = patches.reshape(-1, size * inputs) @ kernel.reshape(size * inputs, features)
+    y = tall_product(patches.reshape(-1, size * inputs), kernel.reshape(size * inputs, features))
     return y.reshape(len(starts), x.shape[1], features)
 
 
@@ -131,7 +133,8 @@ def _unfolded_backward(
         tap = d_patches[:, :, k * inputs : (k + 1) * inputs]
         phases[phase] += jnp.pad(tap, ((j, steps - outputs - j), (0, 0), (0, 0)))
     d_padded = jnp.stack(phases, axis=1).reshape(-1, batch, inputs)
-    return d_padded[padding[0] : padding[0] + x.shape[0]], (rows.T @ dy).reshape(kernel.shape)
+    dx = materialize(d_padded[padding[0] : padding[0] + x.shape[0]])
+    return dx, kernel_gradient(rows, dy).reshape(kernel.shape)
 
 
 unfolded_conv1d.defvjp(_unfolded_forward, _unfolded_backward)

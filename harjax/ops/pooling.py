@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from harjax.ops.context import use_tuned
+from harjax.ops.fusion import materialize
 
 
 def max_pool(x: Array, size: int) -> Array:
@@ -39,6 +40,7 @@ def _forward(x: Array, size: int) -> tuple[Array, Array]:
 
 
 def _backward(size: int, winner: Array, dy: Array) -> tuple[Array]:
+    winner, dy = materialize(winner), materialize(dy)
     position = jnp.arange(size, dtype=jnp.int8)[:, None]
     return (jnp.where(winner[:, None] == position, dy[:, None], 0),)
 
