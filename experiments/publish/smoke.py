@@ -15,6 +15,7 @@ RESULT = Path(__file__).parents[1] / "results" / "studies_smoke.json"
 def main(names: list[str]) -> None:
     for study in [STUDIES[name] for name in names or STUDIES]:
         dataset = study.fields.get("dataset", harjax.get_config(study.config).dataset)
+        dataset = study.grid.get("dataset", [dataset])[0]
         if dataset in ("wisdm", "pamap2"):
             crosses = "test_dataset" in study.fields  # `watch` shares no class with UCI HAR.
             dataset = "wisdm_windows.npz" if crosses else "watch"

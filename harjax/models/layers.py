@@ -15,6 +15,7 @@ from jax.typing import ArrayLike
 from harjax import ops
 from harjax.errors import HarjaxError
 from harjax.ops.batch_norm import EPSILON
+from harjax.ops.fusion import materialize
 
 __all__ = [
     "GRU",
@@ -64,7 +65,7 @@ def flatten(x: Array) -> Array:
         >>> harjax.models.layers.flatten(np.ones((128, 2, 6))).shape
         (2, 768)
     """
-    return time_major(x).reshape(x.shape[1], x.shape[0] * x.shape[2])
+    return time_major(materialize(x)).reshape(x.shape[1], x.shape[0] * x.shape[2])
 
 
 def require_length(length: int, needed: int) -> None:

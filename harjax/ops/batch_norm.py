@@ -59,7 +59,7 @@ def _backward(
     axis: str | None, saved: tuple[Array, ...], cotangents: tuple[Array, ...]
 ) -> tuple[Array, Array, Array]:
     x, y, mean, inverse, scale = saved
-    g = jnp.where(y > 0, cotangents[0], 0)
+    g = jnp.where(y > 0, materialize(cotangents[0]), 0)
     d_bias = _sum(scale, g)
     d_scale = (_sum(scale, g, x) - mean * d_bias) * inverse
     centred = g - _mean(d_bias, x, axis) - (x - mean) * (inverse * _mean(d_scale, x, axis))

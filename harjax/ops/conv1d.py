@@ -81,16 +81,23 @@ def tiled_conv1d(
 
 
 def thin_conv1d(x: Array, kernel: Array, padding: tuple[int, int], stride: int) -> Array:
-    """One matrix product for few channels. Window by window, a patch is one run of memory."""
+    """One matrix product, for a first layer, whose input needs no fast gradient."""
     size, inputs, features = kernel.shape
-    padded = jnp.pad(x.transpose(1, 0, 2), ((0, 0), padding, (0, 0)))
-    starts = np.arange(0, padded.shape[1] - size + 1, stride)
-    runs = materialize(padded).reshape(len(padded), -1)
-    patches = jax.vmap(lambda at: lax.dynamic_slice_in_dim(runs, at, size * inputs, 1))(
-        starts * inputs
-    )
+    patches = _patches(x, size, padding, stride)
     y = tall_product(patches.reshape(-1, size * inputs), kernel.reshape(size * inputs, features))
-    return y.reshape(len(starts), x.shape[1], features)
+    return y.reshape(*patches.shape[:2], features)
+
+
+def _patches(x: Array, size: int, padding: tuple[int, int], stride: int) -> Array:
+    """The samples under each position of the kernel (im2col), as (time, batch, tap * in).
+
+    With the batch first, each patch is one run of memory, which is quick to copy.
+    """
+    inputs = x.shape[2]
+    padded = materialize(jnp.pad(x.transpose(1, 0, 2), ((0, 0), padding, (0, 0))))
+    starts = np.arange(0, padded.shape[1] - size + 1, stride) * inputs
+    runs = padded.reshape(len(padded), -1)
+    return jax.vmap(lambda at: lax.dynamic_slice_in_dim(runs, at, size * inputs, 1))(starts)
 
 
 def _along_time(matrix: jax.typing.ArrayLike, x: Array) -> Array:
@@ -109,9 +116,7 @@ def _unfolded_forward(
     x: Array, kernel: Array, padding: tuple[int, int], stride: int
 ) -> tuple[Array, tuple[Array, Array, Array]]:
     size, inputs, features = kernel.shape
-    padded = jnp.pad(x, (padding, (0, 0), (0, 0)))
-    span = padded.shape[0] - size + 1
-    patches = jnp.concatenate([padded[k : k + span : stride] for k in range(size)], axis=2)
+    patches = _patches(x, size, padding, stride)
     rows = patches.reshape(-1, size * inputs)
     y = rows @ kernel.reshape(size * inputs, features)
     return y.reshape(*patches.shape[:2], features), (x, rows, kernel)
@@ -133,7 +138,7 @@ def _unfolded_backward(
         tap = d_patches[:, :, k * inputs : (k + 1) * inputs]
         phases[phase] += jnp.pad(tap, ((j, steps - outputs - j), (0, 0), (0, 0)))
     d_padded = jnp.stack(phases, axis=1).reshape(-1, batch, inputs)
-    dx = materialize(d_padded[padding[0] : padding[0] + x.shape[0]])
+    dx = d_padded[padding[0] : padding[0] + x.shape[0]]
     return dx, kernel_gradient(rows, dy).reshape(kernel.shape)
 
 

@@ -11,6 +11,7 @@ from jax import lax
 from harjax import ops
 from harjax.ops.conv1d import spectral_conv1d, thin_conv1d, tiled_conv1d, unfolded_conv1d
 from harjax.ops.dropout import keep_mask
+from harjax.ops.fusion import materialize
 from harjax.ops.sparse import weighted_rows
 
 
@@ -120,6 +121,17 @@ def test_gru_matches_flax():
 
     arrays = draw(np.random.default_rng(0), (7, 2, 3), (3, 15), (5, 15), 15, 5)
     assert_same_function(ops.gru, stock, arrays)
+
+
+def test_materialize_changes_no_value_and_keeps_its_input_out_of_the_readers_fusion():
+    (x,) = draw(np.random.default_rng(0), (4, 6))
+    assert_same_function(jax.vmap(lambda x: materialize(2 * x).T), lambda x: 2 * x, [x])
+
+    def fusions(between):
+        compiled = jax.jit(lambda x: between(x + 1).T * 3).lower(x).compile()
+        return compiled.as_text().count(" fusion(")
+
+    assert fusions(materialize) > fusions(lambda x: x)
 
 
 # Of 240 rows, up to 40 are gathered, 20 to a pass; more than that is a dense product.
