@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from harjax.sweeps.study import Study
     from harjax.sweeps.sweep import SweepResult, sweep
     from harjax.training.results import Run
-    from harjax.training.run import train
+    from harjax.training.api import train
 
 __version__ = "0.2.0"
 __all__ = [
@@ -78,7 +78,7 @@ _HOMES = {
     "predict_recording": "inference.predict",
     "prepare_dataset": "datasets.loading",
     "read_recording": "reading",
-    "train": "training.run",
+    "train": "training.api",
 }
 _PACKAGES = ("configs", "core", "data", "metrics", "models", "signal")
 

@@ -14,7 +14,7 @@ users what changed.
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from harjax.notes import Kind, Note
+from harjax.notes import Kind, Note, warning
 
 DATA_VERSION = 3
 
@@ -67,6 +67,7 @@ leaves_out_all_overlap_in_time_splits = since(2)
 
 # Training.
 fractions_hold_for_every_phase = since(3)
+keeps_held_out_recordings_out_of_pretraining = since(3)
 uses_second_everyday = since(3)
 
 # Sweeps. A greedy search used to tune `dataset` like any other field.
@@ -107,3 +108,24 @@ def stored_notes(metrics: Mapping[str, Any]) -> list[Note]:
 def _kind_of_old_note(text: str) -> Kind:
     matches = (kind for start, kind in _OPENINGS_OF_OLD_NOTES.items() if text.startswith(start))
     return next(matches, Kind.INFO)
+
+
+def notes_on_run(config: Mapping[str, Any], metrics: Mapping[str, Any]) -> list[Note]:
+    """A stored run's notes with their kinds, and then any correction to what it reported."""
+    return list(dict.fromkeys([*stored_notes(metrics), *corrections_to_run(config, metrics)]))
+
+
+def corrections_to_run(config: Mapping[str, Any], metrics: Mapping[str, Any]) -> list[Note]:
+    """Warns that a run of an earlier release applied its fractions to the first phase alone."""
+    has_fraction = config.get("train_fraction", 1) * config.get("label_fraction", 1) < 1
+    is_corrected = fractions_hold_for_every_phase(config.get("data_version", 1))
+    if is_corrected or not has_fraction or not (metrics.get("refit") or config.get("final")):
+        return []
+    extra = "final model used every label" if config.get("final") else "refit used every validation label"
+    return [
+        warning(
+            f"this run learned from more labels than it reported: its {extra}, whatever the "
+            "fraction. Train into a new folder for a run that keeps to the fraction.",
+            Kind.TRAINING,
+        )
+    ]

@@ -8,32 +8,46 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
+from harjax import notes
 from harjax.configs import ConfigLike
 from harjax.data.dataset import Dataset
 from harjax.errors import HarjaxError
-from harjax.training.arguments import ARRAYS, resolve_config, windows_of
+from harjax.training import unused_fields
+from harjax.training.arguments import ARRAYS, resolve_arguments, resolve_config, windows_of
 from harjax.training.context import RunContext
 from harjax.training.devices import epochs
 from harjax.training.devices.local import local_devices
 from harjax.training.devices.pool import Pool
 from harjax.training.final import on_everything
-from harjax.training.hooks import Hooks
 from harjax.training.progress import Display
 from harjax.training.results import assemble
 from harjax.training.run import fitting
 from harjax.training.task import make_task
 
-_HOOKS = ("optimizer", "loss", "pipeline")
 _OF_DATA_SETS = ("window", "step", "test_dataset", "train_fraction", "label_fraction", "zeta")
 
 
 class Estimator(ClassifierMixin, BaseEstimator):
-    """Takes x as (window, time, channel) in standard units, and any labels y (window,).
+    """A harjax config as a scikit-learn classifier of windows.
 
-    It learns from all that `fit` is given. A config that stops by validation first finds its number
-    of epochs on a held-out part, by `groups` if there are some, and then learns from everything.
-    Any config field is a parameter, as in `Estimator(dropout=0.3)` or a grid over `dropout`. After
-    `fit`, `model_` is the `harjax.Model`.
+    It learns from all that `fit` is given. A config with early stopping first finds its number of
+    epochs on a held-out part, by `groups` if there are some, and then learns from everything.
+    After `fit`, `model_` is the `harjax.Model`.
+
+    Args:
+        config: As for `harjax.train`. The default is `compact`.
+        channels: The names of the channels or sensors. The default for 3 channels is acc, and for
+            6 acc and gyro.
+        rate_hz: The sampling rate of the windows.
+        module: A Flax module in place of the config's network.
+        verbose: Whether to show progress.
+        **fields: Config fields and hooks. Each is a parameter that a grid search can vary.
+
+    Example:
+        >>> windows = harjax.load_windows("watch", step=512)
+        >>> estimator = harjax.Estimator("gu_lda").fit(windows.x, windows.y)
+        >>> estimator.predict_proba(windows.x[:4]).shape
+        (4, 7)
     """
 
     def __init__(
@@ -68,6 +82,7 @@ class Estimator(ClassifierMixin, BaseEstimator):
         return tags
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+        """Learns from X (window, time, channel) in standard units, with any labels y (window,)."""
         self.classes_, classes = np.unique(y, return_inverse=True)
         windows = windows_of(X, classes, groups, self.channels, self.rate_hz)
         windows = dataclasses.replace(windows, labels=tuple(map(str, self.classes_)))
@@ -77,16 +92,16 @@ class Estimator(ClassifierMixin, BaseEstimator):
             raise HarjaxError(
                 f"An Estimator learns from all its windows as they are. Drop {refused[0]}."
             )
-        fields = {**self._fields, "dataset": ARRAYS}
-        own = {k: fields.pop(k) for k in _HOOKS if not isinstance(fields.get(k, ""), str)}
-        hooks = Hooks(self.module, **own)
-        config = hooks.checked(resolve_config(self.config, fields, self.module), list(fields))
+        keywords = {**self._fields, "module": self.module}
+        hooks, _, fields = resolve_arguments(self.config, windows, keywords)
+        config = hooks.checked(resolve_config(self.config, fields, hooks.module), fields)
+        notes.warn(unused_fields.warnings_for(config, fields, hooks.unused_fields(config)))
         task = make_task(config, Dataset.of_windows(ARRAYS, windows))
         devices = local_devices(1)
-        place = RunContext(None, devices, Display(self.verbose))
+        context = RunContext(None, devices, Display(self.verbose, warns=True))
         config, task = on_everything(config, task)
-        work = fitting(config, place, task, hooks, Pool(devices, verbose=self.verbose))
-        self.model_ = assemble(config, task, epochs.run(work, devices), self.module)
+        work = fitting(config, context, task, hooks, Pool(devices, verbose=self.verbose))
+        self.model_ = assemble(config, task, epochs.run(work, devices), hooks.module)
         self.channels_ = windows.channels
         return self
 

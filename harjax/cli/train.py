@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 from absl import flags
 
-from harjax import user_code
+from harjax import notes, user_code
 from harjax.cli import cluster, shared_flags
 from harjax.cli.main import Arguments
+from harjax.datasets.options import READING_FLAGS
 from harjax.errors import HarjaxError
 
 if TYPE_CHECKING:
+    from harjax.configs import Config
     from harjax.training.results import Run
 
 PATHS = (0, 0)
@@ -38,13 +40,15 @@ def run(arguments: Arguments) -> None:
 
     values, fields = arguments.flags, shared_flags.config_fields(arguments)
     if "init_from" not in fields and not user_code.is_file(values.config):
-        get_config(values.config or DEFAULT, **fields)  # A typing mistake need not wait for JAX.
+        named = get_config(values.config or DEFAULT)
+        flags_as_fields = set(READING_FLAGS) - set(vars(named))
+        own = {name: value for name, value in fields.items() if name not in flags_as_fields}
+        get_config(named, **own)  # A typing mistake need not wait for JAX.
     if values.dry_run:
-        from harjax.training.arguments import resolve_config
         from harjax.training.dry_run import dry_run, write_report
         from harjax.training.task import open_for
 
-        config = resolve_config(values.config, fields)
+        config = _config(values, fields)
         dataset = open_for(config)
         if values.report:  # First, so that it is there even if the data cannot be split.
             write_report(values.report, config, dataset)
@@ -63,19 +67,25 @@ def run(arguments: Arguments) -> None:
             )
 
 
+def _config(values: flags.FlagValues, fields: dict[str, Any]) -> "Config":
+    from harjax.training.arguments import resolve_arguments, resolve_config
+
+    hooks, _, fields = resolve_arguments(values.config, None, fields)
+    return hooks.checked(resolve_config(values.config, fields), fields)
+
+
 def _train(values: flags.FlagValues, fields: dict[str, Any]) -> "Run":
     """With no --out, a run on data that has changed gets a folder beside the earlier one's."""
     import jax
 
     from harjax.training import final
     from harjax.training import run_folder as folder
-    from harjax.training.arguments import resolve_config
-    from harjax.training.run import train
+    from harjax.training.api import train
 
     start = functools.partial(train, values.config, **shared_flags.machine(values), **fields)
     if values.out:
         return start(out=values.out)
-    config = resolve_config(values.config, fields)
+    config = _config(values, fields)
     out = folder.default_folder(config.replace(final=False), fields)
     if config.final and final.final_folder(out, config) == out:
         out = folder.default_folder(config, fields)
@@ -100,9 +110,7 @@ def _print_scores(metrics: dict[str, Any]) -> None:
         print(text.headline("validation", metrics["validation"]))
     else:
         print("\n" + text.describe("validation", metrics["validation"]))
-    for note in metrics["notes"]:
-        # Whatever qualifies the scores is said again beside them.
-        if note.startswith(("Warning: training", "Refitted", "This final")) or "scores " in note:
-            print(note)
+    for note in filter(notes.qualifies_score, metrics["notes"]):  # Said again, beside the scores.
+        print(note)
     if metrics["test"] and (reported := metrics.get("paper_accuracy")):
         print(f"Test accuracy: {metrics['test']['accuracy']:.2%} here, {reported}% in the paper.")

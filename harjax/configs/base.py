@@ -46,6 +46,7 @@ _NEED_LABELS = (
     "head_epochs",
     "keep",
     "label_fraction",
+    "label_smoothing",
     "patience",
     "patience_on",
 )
@@ -197,6 +198,7 @@ class NetworkConfig(Config):
         "momentum",
         "final_momentum",
         "momentum_epochs",
+        "ema",
     )
     # Weight decay applies to the kernels of layers whose name starts with this.
     decayed_layers: ClassVar[str] = ""
@@ -251,6 +253,12 @@ class NetworkConfig(Config):
     def pretrains(self) -> bool:
         """Whether other layers are trained before the head, which then gets `head_epochs`."""
         return bool(self.init_from or getattr(self, "pretrain", False))
+
+    @property
+    def uses_unlabelled(self) -> bool:
+        """Whether some phase learns from windows without their labels."""
+        pretrains = getattr(self, "pretrain", False) and not self.init_from
+        return self.supervision != "full" or (pretrains and getattr(self, "use_unlabelled", False))
 
     def unused_fields(self) -> dict[str, str]:
         momentum = ("momentum", "final_momentum", "momentum_epochs")

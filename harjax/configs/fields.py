@@ -5,7 +5,7 @@ import math
 import numbers
 import typing
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from harjax.errors import HarjaxError
 
@@ -15,6 +15,20 @@ class Rule(NamedTuple):
 
     holds: Callable[[Any], bool]
     wanted: str
+
+
+class InMemory(str):
+    """A field's text that stands for an object, such as a model to start from.
+
+    The `value` goes wherever the config does, but `config.json` holds only the text.
+    """
+
+    value: Any
+
+    def __new__(cls, text: str, value: Any = None) -> Self:
+        name = super().__new__(cls, text)
+        name.value = value
+        return name
 
 
 def one_of(*choices: object) -> Rule:
@@ -45,7 +59,7 @@ def coerce(field: dataclasses.Field, value: Any) -> Any:
 
 def _scalar(name: str, annotation: Any, value: Any) -> Any:
     kind, *rules = typing.get_args(annotation) or (annotation,)
-    if kind not in _WANTED:
+    if kind not in _WANTED or (kind is str and isinstance(value, InMemory)):
         return value
     try:
         converted = _BOOLEANS[str(value).lower()] if kind is bool else kind(value)

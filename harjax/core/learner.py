@@ -13,7 +13,7 @@ from harjax.core.batches import shuffled
 from harjax.core.objectives import Classification, Loss
 from harjax.core.optimizers import Optimizer
 from harjax.core.pretraining import Denoising
-from harjax.core.state import Batch, Settings, State
+from harjax.core.state import WINDOWS, Batch, Settings, State
 from harjax.core.step import Program
 from harjax.models.architecture import Architecture
 from harjax.models.sdae import StackedEncoder
@@ -32,14 +32,26 @@ def _inputs(x: Array | Inputs) -> Inputs:
 
 @dataclasses.dataclass(frozen=True)
 class Learner:
-    """Pure functions that train `module`, to be put under `jit`, `vmap` or `pmap`.
+    """The trainer's own step as pure functions, to put under `jit`, `vmap` or `pmap`.
 
-    `x` is (window, time, channel), or the dict that `Pipeline.transform` gives. `loss` is as in
-    `harjax.train`. `axis_name` names the `pmap` axis over which a batch is shared.
+    Its methods take `x` with shape (window, time, channel), or the dict that `Pipeline.transform`
+    gives. They preprocess nothing.
 
-    >>> learner = Learner(PerceptionNet(classes=6), optax.adam(1e-3))
-    >>> state = learner.init(jax.random.key(0), x)
-    >>> state, loss = jax.jit(learner.step)(state, x, y)
+    Args:
+        module: A Flax module that gives logits, or logits and a dict of named outputs.
+        optimizer: An optax transformation.
+        loss: A loss as `harjax.train` takes, but for `subjects`. The default is cross-entropy.
+        axis_name: The `pmap` axis over which a batch is shared. Gradients are summed over it.
+
+    Example:
+        >>> import flax.linen as nn
+        >>> from harjax.core import Learner
+        >>> x, y = jnp.eye(3), jnp.arange(3)
+        >>> learner = Learner(nn.Dense(3), optax.sgd(10.0))
+        >>> state = learner.init(jax.random.key(0), x)
+        >>> state, loss = jax.jit(learner.step)(state, x, y)
+        >>> learner.logits(state, x).argmax(1).tolist()
+        [0, 1, 2]
     """
 
     module: nn.Module
@@ -49,7 +61,7 @@ class Learner:
 
     @property
     def _program(self) -> Program:
-        objective = Classification(own_loss=self.loss)
+        objective = Classification(custom_loss=self.loss)
         return Program(_architecture(self.module), objective, Optimizer(self.optimizer))
 
     def init(self, key: jax.Array, x: Array | Inputs, variables: Tree = None) -> State:
@@ -61,7 +73,8 @@ class Learner:
     def step(self, state: State, x: Array | Inputs, y: Array) -> tuple[State, jax.Array]:
         """The next state, and the mean loss before it, for integer classes `y` (window,)."""
         devices = jax.lax.axis_size(self.axis_name) if self.axis_name else 1
-        batch = Batch(_inputs(x), y, jnp.full(len(y), 1 / (len(y) * devices)))
+        inputs = {**_inputs(x), WINDOWS: _inputs(x)["x"]}
+        batch = Batch(inputs, y, jnp.full(len(y), 1 / (len(y) * devices)))
         state, figures = self._program.step(state, batch, self.axis_name)
         return state, figures[0]
 
@@ -84,8 +97,28 @@ def pretrain(
 ) -> tuple[Tree, Sequence[np.ndarray]]:
     """Trains each encoder in turn as a denoising autoencoder, with no labels.
 
-    `x` is (window, value) or (window, time, channel). Gives the module's variables, and each
-    layer's loss by epoch.
+    Args:
+        module: The stack of encoders.
+        key: The random key of the weights, the order and the noise.
+        x: The inputs, with shape (window, value) or (window, time, channel).
+        optimizer: An optax transformation, which starts afresh for each layer.
+        epochs: The passes over `x` for each layer.
+        batch_size: The windows in a batch.
+        noise: The share of a layer's inputs that is set to zero.
+        sparsity: The mean activation that each unit should have.
+        sparsity_weight: The weight of `sparsity_penalty` in the loss.
+
+    Returns:
+        The module's variables, and for each layer an array of its loss in each epoch.
+
+    Example:
+        >>> from harjax.core import pretrain
+        >>> from harjax.models import StackedEncoder
+        >>> x = np.random.default_rng(0).normal(size=(32, 10)).astype(np.float32)
+        >>> module = StackedEncoder(classes=3, hidden=(8,))
+        >>> variables, losses = pretrain(module, jax.random.key(0), x, optax.adam(0.05), epochs=9)
+        >>> bool(losses[0][-1] < losses[0][0])
+        True
     """
     architecture, rows = _architecture(module), np.arange(len(x))
     variables, losses = architecture.init(key, {"x": x[:1]}), []

@@ -1,30 +1,31 @@
 """What a phase of training minimises, and over which parameters."""
 
 import dataclasses
-import inspect
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
 import optax
 
-from harjax.core.state import Batch, Settings
+from harjax.core import freezing
+from harjax.core.custom_loss import Loss as Loss
+from harjax.core.custom_loss import losses_and_parts
+from harjax.core.state import SUBJECTS, WINDOWS, Batch, Settings
 from harjax.data.partial_labels import membership
-from harjax.errors import HarjaxError
-from harjax.models.architecture import Architecture, intermediate
+from harjax.models.architecture import Architecture
+from harjax.models.layer_names import Path, matches
 from harjax.types import Tree
 
-# Of logits (window, class) and labels (window,), and by name `embedding` or `params`.
-Loss = Callable[..., jax.Array]
 _HEAD_LAYERS = ("head", "mlp")
 
 
 class Aux(NamedTuple):
-    """This device's share of the accuracy, and the updated batch statistics."""
+    """The updated batch statistics, and this device's share of the accuracy and of each part."""
 
     accuracy: jax.Array
     statistics: Tree
+    loss_parts: Mapping[str, jax.Array] = {}
 
 
 class Objective(Protocol):
@@ -47,27 +48,37 @@ class Objective(Protocol):
 
 @dataclasses.dataclass(frozen=True)
 class Classification:
-    """Cross-entropy with smoothed labels, unless a user gives their `own_loss`.
+    """Cross-entropy with label smoothing, or a user's loss.
 
-    A target past the classes indexes `class_sets`, and its loss is on their summed probability.
-    The layers in `held` never learn. A module that names "branches" (branch, window, class) has
-    each scored alone.
+    A module with the named output "branches" (branch, window, class) has each branch scored alone.
+
+    Attributes:
+        head_only: Whether only the classification head learns.
+        custom_loss: A user's loss, in place of the cross-entropy.
+        partial_labels: The candidate classes of each partial label. The targets after the last
+            class index these, and their loss is on the candidates' summed probability.
+        fixed_layers: Layers whose parameters never learn.
+        freeze: Layers whose parameters and batch statistics both stay as they are.
     """
 
     head_only: bool = False
-    own_loss: Loss | None = None
-    class_sets: tuple[tuple[int, ...], ...] = ()
-    held: tuple[str, ...] = ()
+    custom_loss: Loss | None = None
+    partial_labels: tuple[tuple[int, ...], ...] = ()
+    fixed_layers: tuple[str, ...] = ()
+    freeze: tuple[str, ...] = ()
 
     def split(self, params: Tree, key: jax.Array) -> tuple[Tree, Tree]:
-        frozen = {k: v for k, v in params.items() if self.head_only and k not in _HEAD_LAYERS}
-        if len(frozen) == len(params):  # No layer is called the head, so all of them learn.
-            frozen = {}
-        frozen |= {name: params[name] for name in self.held if name in params}
-        return {k: v for k, v in params.items() if k not in frozen}, frozen
+        # If no layer is called the head, all of them learn.
+        head_only = self.head_only and any(name in params for name in _HEAD_LAYERS)
+
+        def is_frozen(path: Path) -> bool:
+            below_head = head_only and path[0] not in _HEAD_LAYERS
+            return below_head or matches(path, (*self.fixed_layers, *self.freeze))
+
+        return freezing.partition(params, is_frozen)
 
     def merge(self, trained: Tree, frozen: Tree) -> Tree:
-        return {**trained, **frozen}
+        return freezing.merged(trained, frozen)
 
     def loss(
         self,
@@ -78,20 +89,30 @@ class Classification:
         key: jax.Array,
     ) -> tuple[jax.Array, Aux]:
         logits, named, statistics = architecture.apply(
-            variables, batch.inputs, key, settings.network
+            variables, batch.inputs, key, settings.network, self.freeze
         )
-        if self.own_loss:
-            losses = _own_losses(self.own_loss, logits, batch.y, named, variables["params"])
+        parts: dict[str, jax.Array] = {}
+        if self.custom_loss:
+            offered = {**named, **_loss_arguments(batch), "params": variables["params"]}
+            losses, parts = losses_and_parts(self.custom_loss, logits, batch.y, offered)
         elif "branches" in named:
             losses = self.cross_entropy(named["branches"], batch.y, settings).mean(0)
         else:
             losses = self.cross_entropy(logits, batch.y, settings)
-        return batch.weights @ losses, Aux(self.accuracy(logits, batch), statistics)
+        if self.freeze:
+            statistics = self._with_frozen_statistics(statistics, variables)
+        parts = {name: batch.weights @ part for name, part in parts.items()}
+        return batch.weights @ losses, Aux(self.accuracy(logits, batch), statistics, parts)
+
+    def _with_frozen_statistics(self, updated: Tree, variables: Tree) -> Tree:
+        before = {collection: variables[collection] for collection in updated}
+        _, frozen = freezing.partition(before, lambda path: matches(path[1:], self.freeze))
+        return freezing.merged(updated, frozen)
 
     def cross_entropy(self, logits: jax.Array, y: jax.Array, settings: Settings) -> jax.Array:
         """Of logits (..., window, class) and targets (window,)."""
         smoothing = settings.label_smoothing
-        if not self.class_sets:
+        if not self.partial_labels:
             targets = optax.smooth_labels(jax.nn.one_hot(y, logits.shape[-1]), smoothing)
             return optax.softmax_cross_entropy(logits, targets)
         logs = jax.nn.log_softmax(logits)
@@ -99,27 +120,19 @@ class Classification:
         return -(1 - smoothing) * summed - smoothing * logs.mean(-1)
 
     def accuracy(self, logits: jax.Array, batch: Batch) -> jax.Array:
+        if logits.ndim != 2:  # Without labels, a module may give something other than logits.
+            return jnp.zeros(())
         predicted = logits.argmax(1)
-        if not self.class_sets:
+        if not self.partial_labels:
             return batch.weights @ (predicted == batch.y)
         allowed = self._allowed(batch.y, logits.shape[1])
         return batch.weights @ allowed[jnp.arange(len(predicted)), predicted]
 
     def _allowed(self, y: jax.Array, classes: int) -> jax.Array:
-        return jnp.asarray(membership(classes, self.class_sets))[y]
+        return jnp.asarray(membership(classes, self.partial_labels))[y]
 
 
-def _own_losses(
-    loss: Loss, logits: jax.Array, y: jax.Array, named: dict[str, jax.Array], params: Tree
-) -> jax.Array:
-    asks = inspect.signature(loss).parameters
-    extras = {"params": params} if "params" in asks else {}
-    if "embedding" in asks:
-        extras["embedding"] = intermediate(named, "embedding")
-    losses = loss(logits, y, **extras)
-    if jnp.shape(losses) != y.shape:
-        raise HarjaxError(
-            f"The loss has the shape {jnp.shape(losses)} for a batch of {len(y)}. Return one loss "
-            "for each example, as optax's losses do, and leave the mean to harjax."
-        )
-    return losses
+def _loss_arguments(batch: Batch) -> dict[str, jax.Array]:
+    """A batch holds its raw windows and its subjects only if the loss names them."""
+    keys = {"x": WINDOWS, "inputs": "x", "subjects": SUBJECTS}
+    return {name: batch.inputs[key] for name, key in keys.items() if key in batch.inputs}

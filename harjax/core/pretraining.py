@@ -23,9 +23,24 @@ def encode(layer: Tree, x: Array) -> Array:
 def reconstruction_loss(
     encoder: Tree, decoder: Tree, linear: bool, clean: Array, kept: Array
 ) -> tuple[Array, Array]:
-    """For one example: half the squared error against the clean input, and the hidden units.
+    """A denoising autoencoder's loss on one example.
 
-    `clean` and the mask `kept` are (value,). Each layer is a dict of its "kernel" and "bias".
+    Args:
+        encoder: A dict of the "kernel" (value, unit) and the "bias" (unit,).
+        decoder: A dict of the "kernel" (unit, value) and the "bias" (value,).
+        linear: Whether the decoder is linear. If not, it ends in a sigmoid.
+        clean: The example, with shape (value,).
+        kept: A mask of the same shape. The encoder sees zero where it is false.
+
+    Returns:
+        Half the squared error against `clean`, and the hidden activations (unit,).
+
+    Example:
+        >>> from harjax.core import reconstruction_loss
+        >>> zeros = {"kernel": jnp.zeros((2, 2)), "bias": jnp.zeros(2)}
+        >>> clean, kept = jnp.array([3.0, 4.0]), jnp.array([True, False])
+        >>> float(reconstruction_loss(zeros, zeros, True, clean, kept)[0])
+        12.5
     """
     hidden = encode(encoder, jnp.where(kept, clean, 0))
     decoded = hidden @ decoder["kernel"] + decoder["bias"]
@@ -33,7 +48,20 @@ def reconstruction_loss(
 
 
 def sparsity_penalty(target: Any, mean_activation: Array) -> Array:
-    """The sum over units of KL(target || mean activation), for activations (unit,)."""
+    """The sum over units of the Kullback-Leibler divergence KL(target || mean activation).
+
+    Args:
+        target: The mean activation that each unit should have, between 0 and 1.
+        mean_activation: Each unit's mean over a batch, with shape (unit,).
+
+    Returns:
+        A scalar, which is 0 when every unit meets the target.
+
+    Example:
+        >>> from harjax.core import sparsity_penalty
+        >>> round(float(sparsity_penalty(0.5, jnp.array([0.5, 0.25]))), 4)
+        0.1438
+    """
     actual = jnp.clip(mean_activation, 1e-6, 1 - 1e-6)
     on, off = target * jnp.log(target / actual), (1 - target) * jnp.log((1 - target) / (1 - actual))
     return (on + off).sum()

@@ -12,17 +12,19 @@ from harjax.core.state import Batch, Settings
 from harjax.models.architecture import Architecture, intermediate
 from harjax.types import Tree
 
-# How far a stand-in is moved towards a window of a new class. Nearer keeps more, and learns less.
+# The share of the way that a pseudo-example is moved towards a window of a new class. A larger
+# share keeps more of the absent classes, and learns the new one less well.
 _NEARNESS = 0.8
 
 
 @dataclasses.dataclass(frozen=True)
 class Rehearsal(Classification):
-    """Only the head learns, and not its columns for the `absent` classes.
+    """Pseudo-rehearsal. Only the head learns, and not its columns for the `absent` classes.
 
-    With no window of theirs, nothing would stop another class from spreading over them. So each is
-    rehearsed by a stand-in: the embedding that its own column favours most. The classes from
-    `first_new` on have no earlier border, so for their windows the stand-in is moved close by.
+    With no window of theirs, nothing would stop another class from spreading over them. So each
+    absent class is rehearsed by a pseudo-example: the embedding that its column favours most. The
+    classes from `first_new` on have no decision boundary yet, so for their windows the
+    pseudo-example is moved close to the window.
     """
 
     head_only: bool = True
@@ -39,9 +41,9 @@ class Rehearsal(Classification):
     ) -> tuple[jax.Array, Aux]:
         _, named, _ = architecture.apply(variables, batch.inputs)  # No key: no batch statistics.
         embedding, absent = intermediate(named, "embedding"), np.array(self.absent)
-        held = np.isin(np.arange(architecture.classes), absent)
+        is_absent = np.isin(np.arange(architecture.classes), absent)
         head = jax.tree.map(
-            lambda leaf: jnp.where(held, jax.lax.stop_gradient(leaf), leaf),
+            lambda leaf: jnp.where(is_absent, jax.lax.stop_gradient(leaf), leaf),
             variables["params"]["head"],
         )
         kernel, bias = head["kernel"], head["bias"]
@@ -51,9 +53,9 @@ class Rehearsal(Classification):
         size = jnp.linalg.norm(embedding, axis=1).mean()
         favoured *= size / (jnp.linalg.norm(favoured, axis=1, keepdims=True) + 1e-9)
         near = _NEARNESS * ((batch.y >= self.first_new) & (batch.y < len(bias)))[:, None]
-        stand_ins = jax.lax.stop_gradient((1 - near) * favoured[:, None] + near * embedding)
+        pseudo_examples = jax.lax.stop_gradient((1 - near) * favoured[:, None] + near * embedding)
         rehearsal = optax.softmax_cross_entropy(  # (absent, window)
-            stand_ins @ kernel + bias, jax.nn.one_hot(absent, len(bias))[:, None]
+            pseudo_examples @ kernel + bias, jax.nn.one_hot(absent, len(bias))[:, None]
         )
         logits = embedding @ kernel + bias
         losses = self.cross_entropy(logits, batch.y, settings) + rehearsal.mean(0)

@@ -4,8 +4,12 @@ from typing import Any, NamedTuple
 
 import jax
 
+from harjax.core.freezing import merged
 from harjax.signal.pipeline import Fitted, Inputs
 from harjax.types import Tree
+
+# Keys of a batch's inputs that are for the loss. They are no Python names, so no module gets them.
+SUBJECTS, WINDOWS = "loss/subjects", "loss/windows"
 
 
 class Batch(NamedTuple):
@@ -38,10 +42,29 @@ class Settings(NamedTuple):
     noise: Any = 0.5
     sparsity: Any = 0.05
     sparsity_weight: Any = 1.0
+    ema: Any = 0.0
 
 
 class State(NamedTuple):
-    """Parameters, batch statistics, the optimizer's state, the step's number and the random key."""
+    """All that changes in training, as a pytree. `Learner.init` makes one.
+
+    Attributes:
+        trained: The parameters that learn.
+        frozen: The parameters that do not.
+        statistics: The module's other collections, such as `batch_stats`.
+        optimizer: The optimizer's state.
+        clock: The number of the step, and the steps in an epoch and in the run.
+        key: The data of the random key, which is folded with the step's number.
+        settings: Hyperparameters that are arguments of the compiled step.
+        fitted: What the pipeline's steps learned, if the step preprocesses its own batch.
+
+    Example:
+        >>> from harjax.core import Learner
+        >>> import flax.linen as nn
+        >>> state = Learner(nn.Dense(3), optax.sgd(0.1)).init(jax.random.key(0), jnp.ones((1, 5)))
+        >>> state.variables["params"]["kernel"].shape, int(state.clock.step)
+        ((5, 3), 0)
+    """
 
     trained: Tree
     frozen: Tree
@@ -55,4 +78,4 @@ class State(NamedTuple):
     @property
     def variables(self) -> Tree:
         """What the module's `apply` takes."""
-        return {"params": {**self.trained, **self.frozen}, **self.statistics}
+        return {"params": merged(self.trained, self.frozen), **self.statistics}

@@ -1,10 +1,12 @@
 """A data set before it is cut to one model's windows."""
 
 import dataclasses
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
+from harjax import notes
 from harjax.data.channels import select
 from harjax.data.cutting import cut_windows
 from harjax.data.memory import DiskSpill, within_memory
@@ -62,9 +64,14 @@ class Dataset:
         return round(seconds * (rate_hz or self.rate_hz))
 
     def windows(
-        self, channels: Sequence[str], rate_hz: float = 0, length: int = 0, step: int = 0
+        self,
+        channels: Sequence[str],
+        rate_hz: float = 0,
+        length: int = 0,
+        step: int = 0,
+        needs_labels: bool = True,
     ) -> tuple[Windows, list[str]]:
-        """The windows, and notes on what was left out. Zero stands for the usual value."""
+        """The windows, and notes on what was left out. Zero stands for the default value."""
         rate_hz = rate_hz or self.rate_hz
         check_rate(rate_hz, self.rate_hz, self.name)
         if length < 0 or step < 0:
@@ -73,39 +80,39 @@ class Dataset:
             )
         length = length or max(round(self.window * rate_hz / self.rate_hz), 1)
         step = step or max(length // 2, 1)
-        notes = list(self.notes)
-        if any(channel not in self.channels for channel in channels):
-            notes.append(f"{self.name} has no linear acceleration, so a gravity filter derives it.")
         with within_memory(f"the windows of {self.name}"):
-            if isinstance(self.content, Windows):
-                windows = self.content.with_channels(channels).recut(length, step, rate_hz)
-            else:
-                windows = self._cut(rate_hz, length, step, notes)
-                windows = windows.with_channels(channels) if len(windows) else windows
-            sums = [piece.sum(axis=(1, 2)) for piece in in_chunks(windows.x)]
-            finite = np.isfinite(np.concatenate([[], *sums]))
-            if not finite.all():
-                notes.append(f"Dropped {(~finite).sum()} windows that hold NaN or infinite values.")
-                windows = windows.take(finite)
-        if not (windows.y >= 0).any():
+            windows, cut_notes = self._cut(channels, rate_hz, length, step)
+            windows, finite_notes = _without_non_finite(windows)
+        dropped = [*cut_notes, *finite_notes]
+        usable = windows.y >= 0 if needs_labels else np.ones(len(windows), bool)
+        if not usable.any():
+            reasons = "".join(f"{note} " for note in dropped if not notes.is_warning(note))
             raise HarjaxError(
                 f"{self.name} gives no labelled window of {length} samples at {rate_hz:g} Hz. "
-                + "".join(f"{note} " for note in notes if note.startswith("Dropped"))
-                + "Use a shorter --config.window, or longer recordings."
+                f"{reasons}Use a shorter --config.window, or longer recordings."
             )
-        if lost := self._subjects() - set(np.unique(windows.subjects[windows.y >= 0]).tolist()):
-            notes.append(
-                f"No labelled window comes from subjects {listed(in_natural_order(lost))}."
-            )
-        return windows, notes
+        lost = self._lost_subjects_notes(windows.subjects[usable])
+        return windows, [*self.notes, *self._derived_channels_notes(channels), *dropped, *lost]
+
+    def _derived_channels_notes(self, channels: Sequence[str]) -> list[str]:
+        if set(channels) <= set(self.channels):
+            return []
+        return [f"{self.name} has no linear acceleration, so a gravity filter derives it."]
+
+    def _lost_subjects_notes(self, kept: np.ndarray) -> list[str]:
+        lost = listed(in_natural_order(self._subjects() - set(np.unique(kept).tolist())))
+        return [notes.left_out(f"No labelled window comes from subjects {lost}.")] if lost else []
 
     def _subjects(self) -> set[str]:
         if isinstance(self.content, Windows):
             return set(np.unique(self.content.subjects).tolist())
         return {track.subject for track in self.content}
 
-    def _cut(self, rate_hz: float, length: int, step: int, notes: list[str]) -> Windows:
-        assert isinstance(self.content, list)
+    def _cut(
+        self, channels: Sequence[str], rate_hz: float, length: int, step: int
+    ) -> tuple[Windows, list[str]]:
+        if isinstance(self.content, Windows):
+            return self.content.with_channels(channels).recut(length, step, rate_hz), []
         longest = max((len(track.y) for track in self.content), default=0) / self.rate_hz
         if length > 2 * longest * rate_hz + 1:
             raise HarjaxError(
@@ -117,18 +124,34 @@ class Dataset:
             windows, too_short = cut_windows(
                 tracks, self.labels, self.channels, rate_hz, length, step, self.brief
             )
-        if too_short:
-            counts = listed(f"{count} of {label}" for label, count in too_short.items())
-            notes.append(
-                f"Dropped {too_short.total()} labelled spans shorter than one window: {counts}."
-            )
-        if empty := [name for name in too_short if self.labels.index(name) not in windows.y]:
-            notes.append(
-                f"Warning: no span of {listed(empty)} lasts a window of {length / rate_hz:.3g} s, "
-                f"so it cannot be learned or scored. Give --brief={','.join(empty)} for a window "
-                "centred on each event, or a shorter --config.window."
-            )
-        return windows
+        short_notes = _short_span_notes(windows, too_short, length / rate_hz)
+        return windows.with_channels(channels) if len(windows) else windows, short_notes
+
+
+def _short_span_notes(windows: Windows, too_short: Counter[str], seconds: float) -> list[str]:
+    """`too_short` counts each class's labelled spans that do not fill a window."""
+    if not too_short:
+        return []
+    counts = listed(f"{count} of {label}" for label, count in too_short.items())
+    dropped = f"Dropped {too_short.total()} labelled spans shorter than one window: {counts}."
+    lost = [name for name in too_short if windows.labels.index(name) not in windows.y]
+    if not lost:
+        return [notes.left_out(dropped)]
+    warning = notes.warning(
+        f"no span of {listed(lost)} lasts a window of {seconds:.3g} s, so it cannot be learned or "
+        f"scored. Give --brief={','.join(lost)} for a window centred on each event, or a shorter "
+        "--config.window."
+    )
+    return [notes.left_out(dropped), warning]
+
+
+def _without_non_finite(windows: Windows) -> tuple[Windows, list[str]]:
+    sums = [chunk.sum(axis=(1, 2)) for chunk in in_chunks(windows.x)]
+    finite = np.isfinite(np.concatenate([[], *sums]))
+    if finite.all():
+        return windows, []
+    note = notes.left_out(f"Dropped {(~finite).sum()} windows that hold NaN or infinite values.")
+    return windows.take(finite), [note]
 
 
 def check_rate(rate_hz: float, own_hz: float, name: str) -> None:

@@ -1,4 +1,7 @@
-"""Which windows train, validate and test, under each protocol."""
+"""Splits windows into training, validation and test sets: a fixed split, or cross-validation.
+
+Every protocol but `MIXING` splits by subject, which prevents leakage between the sets.
+"""
 
 import dataclasses
 from collections.abc import Sequence
@@ -12,6 +15,12 @@ from harjax.errors import HarjaxError
 MIXING = "random_kfold_mixing_subjects"
 PROTOCOLS = ("fixed", "loso", "subject_kfold", MIXING, "validation", "validation_kfold")
 _TRAIN, _VALIDATION, _TEST, _UNUSED = range(4)
+# The default shares of the subjects that test, and of the others that validate.
+_TEST_SHARE, _VALIDATION_SHARE = 0.3, 0.15
+# A split by time changes sides at these shares of a class's windows, with a test set and without.
+_TIME_BORDERS, _TIME_BORDERS_WITHOUT_TEST = (0.6, 0.75), (0.8,)
+# Where subjects are mixed, one in this many of the windows outside the test fold validates.
+_MIXED_VALIDATION_EVERY = 8
 _TOO_FEW = (
     "Too few subjects to split by subject, so the split is by recording. The same person is "
     "on both sides, and the scores overstate accuracy on new people."
@@ -20,7 +29,22 @@ _TOO_FEW = (
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Split:
-    """Indices of windows. `unlabelled` ones come from the training subjects only."""
+    """The indices of the windows on each side of a split, as `split_windows` returns them.
+
+    Attributes:
+        train: The labelled training windows.
+        validation: The labelled validation windows.
+        test: The labelled test windows.
+        unlabelled: The training subjects' windows that have no label.
+        warnings: What weakens the split, such as one person on both sides.
+
+    Example:
+        >>> from harjax.data import split_windows
+        >>> windows = harjax.load_windows("watch", step=512)
+        >>> split = split_windows(windows)
+        >>> len(split.train) + len(split.validation) + len(split.test) == len(windows)
+        True
+    """
 
     train: np.ndarray
     validation: np.ndarray
@@ -30,19 +54,29 @@ class Split:
 
     def thinned(self, y: np.ndarray, windows: float, labels: float, seed: int) -> "Split":
         """Keeps a share of each class's training windows, and a share of those their labels."""
-        if windows == labels == 1:
-            return self
-        shuffled = np.random.default_rng(seed).permutation(self.train)
-        train, unlabelled = [], [self.unlabelled]
-        for label in np.unique(y[shuffled]):
-            members = shuffled[y[shuffled] == label]
-            members = members[: max(round(len(members) * windows), 1)]
-            labelled = max(round(len(members) * labels), 1)
-            train.append(members[:labelled])
-            unlabelled.append(members[labelled:])
-        return dataclasses.replace(
-            self, train=np.sort(np.concatenate(train)), unlabelled=np.concatenate(unlabelled)
-        )
+        train, hidden = thin(self.train, y, windows, labels, seed)
+        unlabelled = np.concatenate([self.unlabelled, hidden])
+        return dataclasses.replace(self, train=train, unlabelled=unlabelled)
+
+
+def thin(
+    index: np.ndarray, y: np.ndarray, window_share: float, label_share: float, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """A stratified sample of `index`: the windows that keep their labels, and those that lose them.
+
+    Each class keeps at least one labelled window.
+    """
+    if window_share == label_share == 1 or not len(index):
+        return index, index[:0]
+    shuffled = np.random.default_rng(seed).permutation(index)
+    labelled, hidden = [], []
+    for label in np.unique(y[shuffled]):
+        members = shuffled[y[shuffled] == label]
+        members = members[: max(round(len(members) * window_share), 1)]
+        count = max(round(len(members) * label_share), 1)
+        labelled.append(members[:count])
+        hidden.append(members[count:])
+    return np.sort(np.concatenate(labelled)), np.concatenate(hidden)
 
 
 def _last(names: Sequence[str], share: float) -> list[str]:
@@ -65,12 +99,59 @@ def split_windows(
     test_recordings: Sequence[str] = (),
     overlap: int | None = 1,
 ) -> Split:
-    """By default, the last 30% of subjects test, and the last 15% of the others validate.
+    """Splits windows by subject, as `harjax.train` does.
 
-    `test_recordings` are a data set's own test side. Each window shares samples with the next
-    `overlap`, which a split by time leaves out between its sides. None splits as data version 1.
+    By default the last 30% of the subjects test, and the last 15% of the others validate. With
+    fewer than three subjects, the split is by recording or by time, and has a warning.
+
+    Args:
+        windows: The windows to split.
+        protocol: "fixed", or for cross-validation "loso" (leave one subject out) or
+            "subject_kfold". "validation" and "validation_kfold" give no test windows.
+            "random_kfold_mixing_subjects" puts each subject on every side.
+        fold: The fold of a cross-validation, from 0.
+        folds: The number of folds, where the protocol has "kfold" in its name.
+        test: The test subjects, in place of the default.
+        validation: The validation subjects, in place of the default.
+        with_test: False if the test windows come from other data.
+        test_recordings: A data set's own test recordings, to use if `test` is empty.
+        overlap: The following windows that a window shares samples with. A split by time leaves
+            that many out between its sides. None splits as the first release did.
+
+    Returns:
+        The indices of the windows on each side.
+
+    Raises:
+        HarjaxError: If a named subject or the fold does not exist, or a side would be empty.
+
+    Example:
+        >>> from harjax.data import split_windows
+        >>> windows = harjax.load_windows("watch", step=512)
+        >>> split = split_windows(windows, "loso", fold=2)
+        >>> set(windows.subjects[split.test].tolist())
+        {'3'}
     """
     subjects = labelled_subjects(windows)
+    _check_named_subjects(subjects, test, validation)
+    if protocol == MIXING:
+        return _random_folds(windows, fold, folds)
+    if protocol in ("fixed", "validation") and test_recordings and not test and with_test:
+        split = _as_given(windows, test_recordings, validation, overlap)
+    elif len(subjects) < 3 and protocol == "fixed" and not test and not validation:
+        part, warnings = _by_recording(windows, windows.y >= 0, overlap)
+        split = _from_parts(windows, part, _TOO_FEW, *warnings, scarce=True)
+    else:
+        test = _test_subjects(subjects, protocol, fold, folds, test, validation, with_test)
+        others = [name for name in subjects if name not in test]
+        validation = _validation_subjects(others, protocol, fold, folds, validation)
+        part = _VALIDATION * np.isin(windows.subjects, validation)
+        split = _from_parts(windows, part + _TEST * np.isin(windows.subjects, test))
+    if protocol.startswith("validation"):
+        return dataclasses.replace(split, test=split.test[:0])
+    return split
+
+
+def _check_named_subjects(subjects: list[str], test: Sequence[str], validation: Sequence[str]) -> None:
     if absent := [name for name in (*test, *validation) if name not in subjects]:
         raise HarjaxError(
             f"The data has no labelled window of subject {', '.join(absent)}. Set "
@@ -78,29 +159,30 @@ def split_windows(
         )
     if both := set(test) & set(validation):
         raise HarjaxError(f"Subject {min(both)} is named for both test and validation. Pick one.")
-    if protocol == MIXING:
-        return _random_folds(windows, fold, folds)
-    if protocol in ("fixed", "validation") and test_recordings and not test and with_test:
-        split = _as_given(windows, test_recordings, validation, overlap)
-        return split if protocol == "fixed" else dataclasses.replace(split, test=split.test[:0])
-    if len(subjects) < 3 and protocol == "fixed" and not test and not validation:
-        part, warnings = _by_recording(windows, windows.y >= 0, overlap)
-        return _from_parts(windows, part, _TOO_FEW, *warnings, scarce=True)
+
+
+def _test_subjects(
+    subjects: list[str],
+    protocol: str,
+    fold: int,
+    folds: int,
+    named: Sequence[str],
+    validation: Sequence[str],
+    with_test: bool,
+) -> Sequence[str]:
     if protocol in ("loso", "subject_kfold"):
-        test = _fold(subjects, fold, len(subjects) if protocol == "loso" else folds)
-    elif not with_test:
-        test = ()
-    elif not test:
-        test = _last([name for name in subjects if name not in validation], 0.3)
-    others = [name for name in subjects if name not in test]
+        return _fold(subjects, fold, len(subjects) if protocol == "loso" else folds)
+    if not with_test:
+        return ()
+    return named or _last([name for name in subjects if name not in validation], _TEST_SHARE)
+
+
+def _validation_subjects(
+    candidates: list[str], protocol: str, fold: int, folds: int, named: Sequence[str]
+) -> Sequence[str]:
     if protocol == "validation_kfold":
-        validation = _fold(others, fold, folds)
-    validation = [name for name in validation if name not in test] or _last(others, 0.15)
-    part = np.isin(windows.subjects, validation) + 2 * np.isin(windows.subjects, test)
-    split = _from_parts(windows, part)
-    if protocol.startswith("validation"):
-        return dataclasses.replace(split, test=split.test[:0])
-    return split
+        return _fold(candidates, fold, folds)
+    return [name for name in named if name in candidates] or _last(candidates, _VALIDATION_SHARE)
 
 
 def _fold(subjects: list[str], fold: int, folds: int) -> list[str]:
@@ -129,7 +211,7 @@ def _from_parts(windows: Windows, part: np.ndarray, *warnings: str, scarce: bool
     if unseen := np.setdiff1d(windows.y[windows.y >= 0], windows.y[train]).tolist():
         names = listed(windows.labels[label] for label in unseen)
         warnings += (f"No training window shows {names}, so the model cannot learn it.",)
-    return Split(train, validation, test, np.flatnonzero((part == 0) & (windows.y < 0)), warnings)
+    return Split(train, validation, test, np.flatnonzero((part == _TRAIN) & (windows.y < 0)), warnings)
 
 
 def _random_folds(windows: Windows, fold: int, folds: int) -> Split:
@@ -137,7 +219,7 @@ def _random_folds(windows: Windows, fold: int, folds: int) -> Split:
         raise HarjaxError(f"There is no fold {fold} of {folds}: --config.fold counts from 0.")
     # Seeded apart from the run, so that the folds of every seed tile the data.
     rank = np.random.default_rng(0).permutation(len(windows))
-    part = np.where(rank % folds == fold, 2, rank // folds % 8 == 0)
+    part = np.where(rank % folds == fold, _TEST, rank // folds % _MIXED_VALIDATION_EVERY == 0)
     warning = "This protocol mixes subjects: its scores overstate accuracy on new people."
     return _from_parts(windows, part, warning)
 
@@ -151,7 +233,7 @@ def _as_given(
     rest = ~held & (windows.y >= 0)
     others = in_natural_order(np.unique(windows.subjects[rest]))
     if len(others) > 1:
-        part = np.isin(windows.subjects, validation or _last(others, 0.15)).astype(int)
+        part = np.isin(windows.subjects, validation or _last(others, _VALIDATION_SHARE)).astype(int)
         warnings: list[str] = []
     else:
         part, warnings = _by_recording(windows, rest, overlap, with_test=False)
@@ -178,11 +260,11 @@ def _by_recording(
         code_of = {str(distinct[code]): code for code in np.unique(codes[members])}
         names = in_natural_order(code_of)
         if len(names) >= 2 + with_test:
-            test = set(_last(names, 0.3) if with_test else ())
-            validation = set(_last(names[: len(names) - len(test)], 0.15))
+            test = set(_last(names, _TEST_SHARE) if with_test else ())
+            validation = set(_last(names[: len(names) - len(test)], _VALIDATION_SHARE))
             sides = np.zeros(len(distinct), int)
             for name in names:
-                side = (name in validation) + 2 * (name in test)
+                side = _VALIDATION * (name in validation) + _TEST * (name in test)
                 sides[code_of[name]] = assigned.setdefault(name, side)
             part[members] = sides[codes[members]]
         else:
@@ -195,7 +277,8 @@ def _by_recording(
 def _by_time(count: int, overlap: int | None, with_test: bool) -> np.ndarray:
     """The sides of consecutive windows. Those that overlap the side before go unused."""
     gap = 1 if overlap is None else overlap
-    sides = np.digitize(np.arange(count) / count, (0.6, 0.75) if with_test else (0.8,))
+    borders = _TIME_BORDERS if with_test else _TIME_BORDERS_WITHOUT_TEST
+    sides = np.digitize(np.arange(count) / count, borders)
     for first in np.flatnonzero(np.diff(sides, prepend=0)):
         sides[first : first + gap] = _UNUSED
     wanted = [_VALIDATION, _TEST] if with_test else [_VALIDATION]

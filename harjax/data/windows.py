@@ -25,13 +25,26 @@ EVERYONE = "all"
 
 @dataclasses.dataclass(frozen=True, eq=False, init=False)
 class Windows:
-    """`x` is (window, time, channel). `y` (window,) indexes `labels`, with -1 for no label.
+    """Windows of equal length, with their labels and subjects.
 
-    `y` may be given as names, and `labels` left to follow from it. `subjects` (or `subject`) has
-    one for each window, or one for all. `channels` may name whole sensors, as in ("acc", "gyro").
-    `recordings` may name each window's recording, to split by when subjects are too few.
+    Args:
+        x: The signals, with shape (window, time, channel), in m/s², rad/s, µT and hPa. Where
+            windows cut from recordings would pass 1 GB, it holds views: index it to get an array.
+        y: Each window's label (window,), as a name or as an index into `labels`. -1 means no label.
+        subjects: Each window's subject (window,), or one name for all. `subject` means the same.
+        labels: The names of the classes. By default they are the distinct values of `y`.
+        channels: The names of the channels, or of whole sensors as in `("acc", "gyro")`.
+        rate_hz: The sampling rate.
+        recordings: Each window's recording (window,), to split by when there are too few subjects.
 
-    Where windows cut from recordings would pass 1 GB, `x` holds views: index it to get an array.
+    Raises:
+        HarjaxError: If the shapes do not agree, or `channels` or `rate_hz` is missing.
+
+    Example:
+        >>> x = np.zeros((2, 100, 3))
+        >>> windows = harjax.Windows(x, ["walk", "sit"], ["s1", "s2"], channels=["acc"], rate_hz=50)
+        >>> windows.labels, windows.y.tolist(), windows.channels
+        (('sit', 'walk'), [1, 0], ('acc_x', 'acc_y', 'acc_z'))
     """
 
     x: np.ndarray
@@ -82,9 +95,10 @@ class Windows:
             ) from None
         for name, value in fields.items():
             object.__setattr__(self, name, value)
-        self._check(whole=np.array_equal(self.y, y))
+        self._check_shapes()
+        self._check_values(y_is_whole=np.array_equal(self.y, y))
 
-    def _check(self, whole: bool) -> None:
+    def _check_shapes(self) -> None:
         if self.x.ndim != 3 or self.x.shape[2] != len(self.channels) or not self.x.shape[1]:
             raise HarjaxError(
                 f"x must be (window, time, channel) with {len(self.channels)} channels, and is "
@@ -97,7 +111,9 @@ class Windows:
             )
         if self.recordings is not None and self.recordings.shape != self.y.shape:
             raise HarjaxError(f"Give one recording for each of the {len(self.x)} windows, or none.")
-        if not whole or ((self.y < UNLABELLED) | (self.y >= len(self.labels))).any():
+
+    def _check_values(self, y_is_whole: bool) -> None:
+        if not y_is_whole or ((self.y < UNLABELLED) | (self.y >= len(self.labels))).any():
             raise HarjaxError(
                 f"y must index the {len(self.labels)} labels from 0, with -1 for no label. "
                 "If it counts from 1, subtract 1."
@@ -187,8 +203,14 @@ def _numbered(y: Any, labels: Sequence[Any] | None) -> tuple[np.ndarray, tuple[s
     if y.dtype.kind == "f":
         y = np.nan_to_num(y, nan=UNLABELLED)
         y = y.astype(int) if (y == np.rint(y)).all() else y
+    return _numbered_by_name(y, labels, ("-1",) if numeric else ("", "None", "nan", "<NA>"))
+
+
+def _numbered_by_name(
+    y: np.ndarray, labels: Sequence[Any] | None, blank: tuple[str, ...]
+) -> tuple[np.ndarray, tuple[str, ...]]:
+    """`blank` has the spellings of "no label"."""
     distinct, codes = np.unique(y.astype(str), return_inverse=True)
-    blank = ("-1",) if numeric else ("", "None", "nan", "<NA>")
     found = [name for name in distinct.tolist() if name not in blank]
     names = tuple(in_natural_order(found) if labels is None else map(str, labels))
     if unknown := [name for name in found if name not in names]:

@@ -110,12 +110,3 @@ def _as_text(value: Any) -> str:
 def parse_options(pairs: Sequence[str]) -> tuple[DataOptions, ReadOptions]:
     options = DataOptions.from_config(pairs)
     return options, options.read
-
-
-def take_reading(fields: Mapping[str, Any]) -> dict[str, Any]:
-    flags = {k: v for k, v in fields.items() if k in READING_FLAGS}
-    rest = {name: value for name, value in fields.items() if name not in flags}
-    if pairs := as_pairs(flags):
-        given = rest.get("reading", ())
-        rest["reading"] = (*([given] if isinstance(given, str) else given), *pairs)
-    return rest

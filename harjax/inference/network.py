@@ -6,22 +6,35 @@ from collections.abc import Callable, Iterator
 
 import flax.linen as nn
 import jax
+import jax.numpy as jnp
 import numpy as np
 
+from harjax import ops
 from harjax.configs.base import NetworkConfig
+from harjax.errors import HarjaxError
 from harjax.models.architecture import Architecture
 from harjax.signal.pipeline import Fitted, Pipeline
 from harjax.types import Tree
 
 
 def architecture_of(
-    config: NetworkConfig, classes: int, pipeline: Pipeline, module: nn.Module | None = None
+    config: NetworkConfig,
+    classes: int,
+    pipeline: Pipeline,
+    module: nn.Module | None = None,
+    scope: str = "",
 ) -> Architecture:
     """With the config's network, or with a user's own `module` in its place."""
-    if module is None:
-        return Architecture(config.network(classes), classes, pipeline)
-    dropout = config.dropout if config.overrides_dropout else None
-    return Architecture(module, classes, pipeline, True, dropout)
+    is_own = module is not None
+    return Architecture(
+        module=config.network(classes) if module is None else module,
+        classes=0 if config.supervision == "none" else classes,  # It need not classify.
+        pipeline=pipeline,
+        is_own=is_own,
+        dropout=config.dropout if is_own and config.overrides_dropout else None,
+        precision=config.precision,
+        scope=scope,
+    )
 
 
 @functools.lru_cache(maxsize=8)
@@ -43,6 +56,8 @@ def in_batches(x: np.ndarray, largest: int = 128) -> Iterator[np.ndarray]:
 
 @dataclasses.dataclass(eq=False)
 class Network:
+    """One member of a `Model`."""
+
     config: NetworkConfig
     architecture: Architecture
     fitted: list[Fitted]
@@ -64,3 +79,21 @@ class Network:
         function = compiled_forward(self.architecture, output, signals.channels)
         parts = [function(*self._on_device, batch) for batch in in_batches(signals.x)]
         return np.concatenate([np.asarray(part) for part in parts])[: len(x)]
+
+    def traced_logits(self, x: jax.Array) -> jax.Array:
+        """The logits as plain JAX operations, for use inside another compiled function."""
+        if self.pipeline.host_steps:
+            step = type(self.pipeline.steps[self.pipeline.host_steps - 1]).__name__
+            raise HarjaxError(
+                f"{self.config.name} preprocesses with {step}, which runs in numpy. So its logits "
+                "cannot be computed inside a loss or jax.jit. Use a model without such a step."
+            )
+        variables, fitted = jax.tree.map(jnp.asarray, (self.variables, self.fitted))
+        with ops.across_devices(None):
+            return self.architecture.forward("logits", self.pipeline.channels, variables, fitted, x)
+
+    def logits_shape(self, window: int) -> tuple[int, ...]:
+        """For one window of that many samples. Raises if the variables do not fit the module."""
+        x = np.ones((1, window, len(self.pipeline.channels)), np.float32)
+        inputs = self.pipeline.transform(self.fitted, x)
+        return jax.eval_shape(self.architecture.apply, self.variables, inputs)[0].shape[1:]

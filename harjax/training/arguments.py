@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import flax.linen as nn
@@ -16,32 +16,111 @@ from harjax.data.dataset import Dataset
 from harjax.data.windows import Windows
 from harjax.datasets.loading import with_choices
 from harjax.datasets.mixture import is_mixture, with_absolute_parts
-from harjax.datasets.options import parse_options, take_reading
+from harjax.datasets.options import READING_FLAGS, DataOptions, as_pairs, by_name
 from harjax.datasets.public import SOURCES
 from harjax.errors import HarjaxError
 from harjax.inference.bundled import is_bundled
 from harjax.training import fine_tuning
+from harjax.training.hooks import HOOK_NAMES, Hooks
 from harjax.training.task import open_for
 
 DatasetLike = str | os.PathLike[str] | Windows | tuple[Any, ...]
 OpenData = Callable[[Config], Dataset]
+Fields = dict[str, Any]
 ARRAYS = "arrays"
-_USUAL_RATE_HZ = 50.0
-_BLOCKS = 10
+_DEFAULT_RATE_HZ = 50.0
+# Arrays without subjects are split by blocks of consecutive windows, this many of each class.
+_BLOCKS_PER_CLASS = 10
 
 
-def resolve_config(
-    config: ConfigLike | None, fields: dict[str, Any], module: nn.Module | None = None
-) -> Config:
+def resolve_arguments(
+    config: ConfigLike | None,
+    dataset: DatasetLike | None,
+    keywords: Mapping[str, Any],
+    other_configs: Iterable[ConfigLike] = (),
+) -> tuple[Hooks, OpenData, Fields]:
+    """Sorts keywords into hooks, reading flags and config fields.
+
+    A config may have a field with the name of a flag or of a hook, as `gu_sdae` has `units`. The
+    keyword then sets the field, if the field can hold its value. `reading={"units": ...}` always
+    sets the flag.
+
+    Args:
+        config: The `config` argument.
+        dataset: The `dataset` argument.
+        keywords: The hooks by name, and all other keywords.
+        other_configs: More configs whose fields count, such as those of a sweep's grid.
+
+    Returns:
+        The hooks, the function that opens the data, and the config fields.
+    """
+    fields = {k: v for k, v in keywords.items() if k not in HOOK_NAMES or v is not None}
+    if fields.get("init_from") is not None:
+        keep_classes = bool(fields.get("keep_classes"))
+        fields["init_from"] = fine_tuning.as_field(fields["init_from"], keep_classes)
+        if "module" not in fields and (module := fine_tuning.module_of(fields["init_from"])):
+            fields["module"] = module
+    elif "init_from" in fields:
+        del fields["init_from"]
+
+    @functools.cache
+    def configs() -> list[Config]:  # Only when a name is ambiguous, since it may load a model.
+        module = keywords.get("module") or fine_tuning.module_of(fields.get("init_from", ""))
+        first = _starting_config(config, fields, module if isinstance(module, nn.Module) else None)
+        return [get_config(each) for each in (first, *other_configs)]
+
+    def is_field(name: str) -> bool:
+        return any(_can_hold(each, name, fields[name]) for each in configs())
+
+    def is_hook(name: str) -> bool:
+        if name == "optimizer":
+            return not isinstance(fields[name], str)
+        return not (isinstance(fields[name], str | int | float) and is_field(name))
+
+    hooks = Hooks(**{name: fields.pop(name) for name in HOOK_NAMES if name in fields and is_hook(name)})
+    flags = {name: fields.pop(name) for name in READING_FLAGS if name in fields and not is_field(name)}
+    if flags or "reading" in fields:
+        fields["reading"] = _reading_field(fields.get("reading", ()), flags)
+    channels = None
+    if isinstance(dataset, tuple | list) and "channels" in fields and not is_field("channels"):
+        channels = fields.pop("channels")
+    return hooks, *_with_data(dataset, fields, channels)
+
+
+def _can_hold(config: Config, name: str, value: Any) -> bool:
+    try:
+        config.replace(**{name: value})
+    except HarjaxError:
+        # A number is never a wrong flag for a field such as `units`, so its own error is clearer.
+        return hasattr(config, name) and str(value).lstrip("-").replace(".", "").isdigit()
+    return True
+
+
+def _reading_field(given: Any, flags: Mapping[str, Any]) -> tuple[str, ...]:
+    """The `reading` field, given as a dict or as `NAME=VALUE` strings, with more flags."""
+    if isinstance(given, Mapping):
+        return as_pairs({**given, **flags})
+    pairs = (given,) if isinstance(given, str) else tuple(given)
+    DataOptions.of(by_name(pairs))  # Checks them.
+    return (*pairs, *as_pairs(flags))
+
+
+def _starting_config(config: ConfigLike | None, fields: Fields, module: nn.Module | None) -> ConfigLike:
     """Fine-tuning starts from the saved run's config, and a user's module from a plain one."""
+    if fields.get("init_from") and not isinstance(config, Config):
+        name = get_config(config).name if config and user_code.is_file(config) else config
+        if inherited := fine_tuning.inherited_config(name, fields, module):
+            return inherited
+    if config is None and module is not None:
+        return NetworkConfig(dataset="watch", patience=10)
+    return config or DEFAULT
+
+
+def resolve_config(config: ConfigLike | None, fields: Fields, module: nn.Module | None = None) -> Config:
+    """The config that a call asks for, with its `fields` set."""
     if fields.get("init_from"):
-        fields = {**fields, "init_from": os.fspath(fields["init_from"])}
-        if not isinstance(config, Config):
-            name = get_config(config).name if config and user_code.is_file(config) else config
-            config = fine_tuning.inherited_config(name, fields, module)
-    elif config is None and module is not None:
-        config = NetworkConfig(dataset="watch", patience=10)
-    return with_absolute_paths(get_config(config or DEFAULT, **fields))
+        fields = {**fields, "init_from": fine_tuning.as_field(fields["init_from"])}
+    return with_absolute_paths(get_config(_starting_config(config, fields, module), **fields))
 
 
 def with_absolute_paths(config: Config) -> Config:
@@ -59,11 +138,11 @@ def with_absolute_paths(config: Config) -> Config:
 
 
 def windows_of(
-    x: Any, y: Any, subjects: Any = None, channels: Any = None, rate_hz: float = _USUAL_RATE_HZ
+    x: Any, y: Any, subjects: Any = None, channels: Any = None, rate_hz: float = _DEFAULT_RATE_HZ
 ) -> Windows:
-    """`y` may hold any labels. With no subjects, each class is cut into blocks, in its order."""
+    """`y` may hold any labels, or be None. With no subjects, each class is cut into blocks."""
     x = np.asarray(x)
-    if x.ndim != 3 or np.shape(y) != x.shape[:1]:
+    if x.ndim != 3 or (y is not None and np.shape(y) != x.shape[:1]):
         raise HarjaxError(
             f"Give x as (window, time, channel) and one y for each window. Their shapes are "
             f"{x.shape} and {np.shape(y)}."
@@ -77,35 +156,32 @@ def windows_of(
     blocks = np.zeros(len(x), int)
     for label in np.unique(windows.y):
         own = windows.y == label
-        blocks[own] = np.arange(own.sum()) * _BLOCKS // own.sum() + _BLOCKS * (label + 1)
+        within_class = np.arange(own.sum()) * _BLOCKS_PER_CLASS // own.sum()
+        blocks[own] = within_class + _BLOCKS_PER_CLASS * (label + 1)
     return dataclasses.replace(windows, recordings=blocks.astype(str))
 
 
-def _as_chosen(arrays: Dataset, config: Config) -> Dataset:
-    return with_choices(arrays, parse_options(config.reading)[0])
+def _open_arrays(arrays: Dataset, config: Config) -> Dataset:
+    return with_choices(arrays, DataOptions.from_config(config.reading))
 
 
-def resolve_data(
-    dataset: DatasetLike | None, fields: dict[str, Any]
-) -> tuple[OpenData, dict[str, Any]]:
-    """The function that opens the data, and the config fields with the data named in them."""
-    fields = take_reading(fields)
+def _with_data(dataset: DatasetLike | None, fields: Fields, channels: Any) -> tuple[OpenData, Fields]:
+    """The function that opens the data, and the fields with the data named in them."""
     notes: tuple[str, ...] = ()
     if isinstance(dataset, tuple | list):
         if len(dataset) not in (2, 3):
             raise HarjaxError("Give arrays as (x, y) or (x, y, subjects), or as harjax.Windows.")
-        rate_hz = float(fields.get("rate_hz") or _USUAL_RATE_HZ)
+        rate_hz = float(fields.get("rate_hz") or _DEFAULT_RATE_HZ)
         x, y, subjects = (*dataset, None)[:3]
-        dataset = windows_of(x, y, subjects, fields.pop("channels", None), rate_hz)
+        dataset = windows_of(x, y, subjects, channels, rate_hz)
         taken = f"{', '.join(dataset.channels)} at {rate_hz:g} Hz"
         notes = (f"The arrays are taken as {taken}. channels= and rate_hz= say otherwise.",)
     if isinstance(dataset, Windows):
         arrays = dataclasses.replace(Dataset.of_windows(ARRAYS, dataset), notes=notes)
-        fields["dataset"] = ARRAYS
-        return functools.partial(_as_chosen, arrays), fields
+        return functools.partial(_open_arrays, arrays), {**fields, "dataset": ARRAYS}
     if isinstance(dataset, str | os.PathLike):
-        fields["dataset"] = os.fspath(dataset)
-    elif dataset is not None:
+        return open_for, {**fields, "dataset": os.fspath(dataset)}
+    if dataset is not None:
         raise HarjaxError(
             f"dataset= takes a name, a path, Windows or (x, y), not {type(dataset).__name__}."
         )

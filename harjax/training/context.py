@@ -1,4 +1,4 @@
-"""Where a run happens, and who hears of its progress."""
+"""The context of a run: its folder, its devices, its logs and its callback."""
 
 import dataclasses
 import re
@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 
 from harjax.errors import missing_extra
 from harjax.storage import write_csv
@@ -19,11 +20,31 @@ Row = dict[str, Any]
 Callback = Callable[[Row], Any]
 
 
+def stop_request(returned: Any) -> bool | str:
+    """What a callback's value asks for: False to go on, or True to stop.
+
+    Any other true value also stops the run, but is probably an accident, as with the count that
+    `file.write` returns. It becomes text, for the warning.
+    """
+    if isinstance(returned, str):
+        return returned or False
+    if getattr(returned, "size", 1) != 1:
+        return f"a {type(returned).__name__}"
+    is_boolean = isinstance(returned, bool) or getattr(returned, "dtype", None) == np.bool_
+    return bool(returned) if is_boolean or not returned else repr(returned)[:40]
+
+
+def history_columns(history: Sequence[Row]) -> list[str]:
+    """The fixed columns, then the config's metric and the loss's named parts."""
+    return list(dict.fromkeys([*HISTORY_COLUMNS, *(name for row in history for name in row)]))
+
+
 @dataclasses.dataclass(frozen=True)
 class RunContext:
-    """Of several processes in one run, only the first `writes`.
+    """A run's folder, its devices and its listeners.
 
-    `on_row` gets each epoch's row and how many epochs are left, and gives true to stop the run.
+    Of several processes in one run, only the first `writes`. `on_row` gets each epoch's row and
+    the number of epochs left, and returns True to stop the run. `notes` join the run's own.
     """
 
     folder: Path | None
@@ -32,6 +53,7 @@ class RunContext:
     writes: bool = True
     on_row: Callable[[Row, int], Any] = lambda row, epochs_left: False
     tensorboard: bool = False
+    notes: Sequence[str] = ()
 
     @property
     def own_device(self) -> Device:
@@ -39,8 +61,9 @@ class RunContext:
 
     def write_history(self, history: list[Row]) -> None:
         if self.folder and self.writes:
-            rows = [[row.get(column) for column in HISTORY_COLUMNS] for row in history]
-            write_csv(self.folder / "history.csv", HISTORY_COLUMNS, rows)
+            columns = history_columns(history)
+            rows = [[row.get(column) for column in columns] for row in history]
+            write_csv(self.folder / "history.csv", columns, rows)
 
     def log_epoch(self, history: list[Row]) -> None:
         self.write_history(history)
@@ -68,8 +91,8 @@ def _write_events(folder: Path, history: list[Row]) -> None:
     writer = RecordWriter(str(folder / "events.out.tfevents.harjax"))
     writer.write(Event(file_version="brain.Event:2").SerializeToString())
     for step, row in enumerate(history, 1):
-        for name in HISTORY_COLUMNS:
-            if name.endswith(("loss", "accuracy")) and row.get(name) is not None:
+        for name in row:
+            if name not in ("phase", "epoch", "seconds") and row[name] is not None:
                 summary = scalar(f"{re.sub(r'[^a-z0-9]+', '_', row['phase'])}/{name}", row[name])
                 event = Event(wall_time=row["seconds"], step=step, summary=summary)
                 writer.write(event.SerializeToString())

@@ -1,13 +1,15 @@
-"""Tells a run that has fallen to chance, though its loss is still a number."""
+"""Detects divergence: a run that has fallen to chance, even if its loss is still finite."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from harjax.training.context import Row
 
-_EPOCHS = 3
-REMEDY = "Lower --config.learning_rate, or the momentum."
+# Progress is measured from 0 at chance to 1 at a perfect training accuracy. A run has learned once
+# it passes the first value. It is at chance after this many epochs in a row below the second.
+_LEARNED_ABOVE, _AT_CHANCE_BELOW, _EPOCHS_AT_CHANCE = 0.25, 0.05, 3
 
 
 def chance_for(y: np.ndarray, weights: np.ndarray) -> float:
@@ -22,10 +24,21 @@ def _gains(rows: Sequence[Row], chance: float) -> list[float]:
     return [(accuracy - chance) / max(1 - chance, 1e-9) for accuracy in known]
 
 
-def has_learnt(rows: Sequence[Row], chance: float) -> bool:
-    return max(_gains(rows, chance), default=0) > 0.25
+def has_learned(rows: Sequence[Row], chance: float) -> bool:
+    return max(_gains(rows, chance), default=0) > _LEARNED_ABOVE
 
 
 def is_at_chance(rows: Sequence[Row], chance: float) -> bool:
-    last = _gains(rows, chance)[-_EPOCHS:]
-    return len(last) == _EPOCHS and max(last) < 0.05
+    if math.isnan(rows[-1]["train_loss"]):
+        return True
+    last = _gains(rows, chance)[-_EPOCHS_AT_CHANCE:]
+    return len(last) == _EPOCHS_AT_CHANCE and max(last) < _AT_CHANCE_BELOW
+
+
+def describe(rows: Sequence[Row], has_diverged: bool, keeps_best: bool) -> str:
+    what = "diverged, and is back" if has_diverged else "has learnt nothing: it is"
+    kept = " The best model before that is kept." if has_diverged and keeps_best else ""
+    return (
+        f"training {what} at chance in epoch {len(rows)} of {rows[-1]['phase']}.{kept} "
+        "Lower --config.learning_rate, or the momentum."
+    )

@@ -13,7 +13,8 @@ from harjax.outputs import check_outputs
 from harjax.progress import say
 from harjax.reports.text import table
 from harjax.training.final import scoring_configs
-from harjax.training.leakage import base_of, exposure_of, seen_in_test
+from harjax.training.fine_tuning import base_model
+from harjax.training.leakage import leakage_in_test, training_record
 from harjax.training.task import Task, make_task
 
 
@@ -21,7 +22,7 @@ def summary(name: str, task: Task) -> str:
     windows, split, subjects = task.windows, task.split, task.subjects()
     counts = np.bincount(windows.y[windows.y >= 0], minlength=len(windows.labels))
     sizes = {"train": len(split.train), "validation": len(split.validation), "test": len(task.test)}
-    vague = len(task.learnt_from()) - len(split.train)
+    partial = len(task.labelled()) - len(split.train)
     lines = [
         f"{name}: windows of {windows.x.shape[1]} samples at {windows.rate_hz:g} Hz from "
         + ", ".join(columns_by_sensor(windows.channels)),
@@ -31,9 +32,11 @@ def summary(name: str, task: Task) -> str:
             for part, size in sizes.items()
             if size
         ),
-        *([f"  {vague} more training windows have a set of classes."] if vague else []),
-        *(f"  {note}" for note in task.notes),
     ]
+    if partial:
+        lines.append(f"  {partial} more training windows have a set of classes.")
+    if task.uses_unlabelled and len(task.unlabelled()):
+        lines.append(f"  {len(task.unlabelled())} more windows train without a label.")
     return "\n".join(lines)
 
 
@@ -62,8 +65,9 @@ def _by_subject(task: Task) -> str:
 def dry_run(config: Config, dataset: Dataset) -> str:
     """The subjects, their windows of each class, the split, and all that was left out."""
     task = make_task(config, dataset)
-    seen = seen_in_test(config, task, exposure_of(config, task, config.refit, base_of(config)))
-    parts = ["\n  ".join([summary(dataset.name, task), *seen.notes()]), _by_subject(task)]
+    record = training_record(config, task, config.refit, base_model(config))
+    notes = [*task.notes, *leakage_in_test(config, task, record).notes()]
+    parts = ["\n  ".join([summary(dataset.name, task), *notes]), _by_subject(task)]
     if dataset.left_out:
         files = (f"  {name}: a file {reason}" for name, reason in dataset.left_out)
         parts.append("\n".join(["Left out:", *files]))

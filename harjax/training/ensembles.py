@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from harjax import notes
 from harjax.configs.base import Config
 from harjax.storage import read_arrays
 from harjax.training.devices.pool import Job, Pool, Start
@@ -55,7 +56,7 @@ def fit_of(run: Run) -> Fit:
             for row in csv.DictReader(stream)
         ]
     validation = read_arrays(run.folder / "probabilities.npz")["validation"]
-    warnings = [note for note in run.metrics["notes"] if note.startswith("Warning: training")]
+    warnings = [note for note in run.metrics["notes"] if notes.kind_of(note) is notes.Kind.TRAINING]
     return Fit(run.model.members, validation, run.metrics, history, warnings)
 
 
@@ -72,5 +73,5 @@ def joined(fits: Sequence[Fit]) -> Fit:
             for number, fit in enumerate(fits, 1)
             for row in fit.history
         ],
-        [warning for fit in fits for warning in fit.warnings],
+        [note for fit in fits for note in fit.notes],
     )

@@ -12,9 +12,12 @@ import jax
 import numpy as np
 
 from harjax import process
+from harjax.core.custom_loss import Loss, asks_for
+from harjax.core.state import SUBJECTS, WINDOWS
 from harjax.inference.network import compiled_forward, in_batches
-from harjax.models.architecture import Architecture
+from harjax.models.architecture import Architecture, as_second_view
 from harjax.signal.pipeline import Fitted, Inputs
+from harjax.training.task import Task
 from harjax.types import Device, Tree
 
 # Past this size, windows are preprocessed a batch at a time, and never held whole a second time.
@@ -59,7 +62,9 @@ class Examples:
 
     def gather(self, rows: np.ndarray, seed: list[int]) -> tuple[Inputs, np.ndarray]:
         inputs = {name: values[rows] for name, values in self.inputs.items()}
-        return (self.prepare(inputs["x"], seed) if self.prepare else inputs), self.y[rows]
+        if self.prepare:
+            inputs |= self.prepare(inputs["x"], seed)
+        return inputs, self.y[rows]
 
     @functools.cached_property
     def digest(self) -> str:
@@ -79,7 +84,8 @@ class Examples:
 
 
 @functools.lru_cache(maxsize=8)
-def _augmenter(augmentation: Callable[..., jax.Array], channels: tuple[str, ...]) -> Any:
+def _augmenter(augmentation: Callable[..., jax.Array], architecture: Architecture) -> Any:
+    channels = architecture.pipeline.channels
     return jax.jit(lambda key, x: augmentation(jax.random.wrap_key_data(key), x, channels))
 
 
@@ -87,30 +93,39 @@ def choose_examples(
     architecture: Architecture,
     fitted: list[Fitted],
     augmentation: Callable[..., jax.Array] | None,
-    x: np.ndarray,
-    y: np.ndarray,
+    loss: Loss | None,
+    task: Task,
     used: np.ndarray,
     device: Device,
 ) -> Examples:
-    """For training on the windows `used`."""
-    pipeline, every = architecture.pipeline, np.arange(len(y))
+    """The examples for training on the windows `used`, preprocessed in the cheapest place."""
+    pipeline, x, y = architecture.pipeline, task.windows.x, task.targets
+    every = np.arange(len(y))
+    for_loss = {SUBJECTS: task.subject_numbers()} if asks_for(loss, "subjects") else {}
     resident = prefers_resident(device) and x.nbytes < _DEVICE_SHARE * memory_of(device)
     resident &= isinstance(x, np.ndarray)
-    by_batch = augmentation is not None or x.nbytes > LARGE_BYTES
+    by_batch = augmentation is not None or x.nbytes > LARGE_BYTES or asks_for(loss, "x")
     if not pipeline.host_steps and (by_batch or resident):
-        return Examples({"x": x}, y, every, raw=True, resident=resident)
+        return Examples({"x": x, **for_loss}, y, every, raw=True, resident=resident)
     if not by_batch:
         inputs = pipeline.transform(fitted, x, used)
+        inputs |= {name: values[used] for name, values in for_loss.items()}
         return Examples(inputs, y[used], np.searchsorted(used, every), resident=resident)
 
-    def prepare(x: np.ndarray, seed: list[int]) -> Inputs:
-        """A compiled step that called back for the host's steps could deadlock."""
+    def view(x: np.ndarray, seed: list[int]) -> tuple[np.ndarray, Inputs]:
         if augmentation:
             key = jax.device_put(np.random.SeedSequence(seed).generate_state(2), device)
-            x = np.asarray(_augmenter(augmentation, pipeline.channels)(key, x))
-        return pipeline.transform(fitted, x)
+            x = np.asarray(_augmenter(augmentation, architecture)(key, x))
+        return x, pipeline.transform(fitted, x)
 
-    return Examples({"x": x}, y, every, prepare=prepare)
+    def prepare(x: np.ndarray, seed: list[int]) -> Inputs:
+        """On the host, since a compiled step that called back for its steps could deadlock."""
+        windows, inputs = view(x, seed)
+        if architecture.takes_two_views:
+            inputs |= as_second_view(view(x, [*seed, 1])[1])
+        return inputs | ({WINDOWS: windows} if asks_for(loss, "x") else {})
+
+    return Examples({"x": x, **for_loss}, y, every, prepare=prepare)
 
 
 class Validation:

@@ -7,17 +7,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from harjax import compat, notes
 from harjax.configs.base import Config, NetworkConfig
 from harjax.data.names import in_natural_order
 from harjax.data.splits import Split, labelled_subjects
 from harjax.data.windows import evenly_spread
 from harjax.errors import HarjaxError
-from harjax.metrics.scores import score
+from harjax.metrics.scores import metric_title, score
 from harjax.training import run_folder as folders
+from harjax.training.fractions import with_fractions
 from harjax.training.task import Task
 
-_WINDOWS_WATCHED = 16
-WATCHED_NOTE = "Nothing is held out now, so validation figures are of a few training windows."
+# The loop needs validation windows, so a few training windows stand in. Nothing is chosen by them.
+_STAND_IN_WINDOWS = 16
+NOTHING_HELD_OUT = "Nothing is held out now, so validation figures are of a few training windows."
 _HOW = {
     "fixed": "a run on the fixed split",
     "loso": "{} runs that each left one subject out",
@@ -63,29 +66,50 @@ def scoring_folder(final: Path, config: Config) -> Path:
 
 
 def on_everything(config: Config, task: Task, runs: Sequence[Scored] = ()) -> tuple[Config, Task]:
-    """The config and the split that learn from every window.
+    """The config and the task that learn from every subject, within the config's fractions.
 
-    A config that keeps its best epoch trains for the median of those of the scoring `runs`. With
-    none, one that stops by validation finds its epochs on a held-out part, and then starts again.
+    A config that keeps its best epoch trains for the median of the best epochs of the scoring
+    `runs`. With no such runs, one with early stopping finds its epochs on the validation windows,
+    and then starts again on everything.
     """
     every, unlabelled = np.flatnonzero(task.windows.y >= 0), np.flatnonzero(task.windows.y < 0)
-    validation, none = task.split.validation, every[:0]
-    config = config.replace(final=False, refit=False)
-    split = Split(every, evenly_spread(every, _WINDOWS_WATCHED), none, unlabelled)
-    if isinstance(config, NetworkConfig) and config.keep == "best":
-        rest = np.setdiff1d(every, validation)
-        if best := [run.metrics["best_epoch"] for run in runs if "best_epoch" in run.metrics]:
-            config = config.replace(epochs=max(round(float(np.median(best))), 1), keep="last")
-        elif config.patience and len(rest):
-            config = config.replace(refit=True, refit_epochs=0)
-            split = Split(rest, validation, none, unlabelled)
-        else:
-            config = config.replace(keep="last")
-    of_the_split = {f"Warning: {text}" for text in task.split.warnings}
-    notes = tuple(note for note in task.notes if note not in of_the_split)
-    notes += () if config.refit else (WATCHED_NOTE,)
-    test = task.test.take(none)
-    return config, dataclasses.replace(task, split=split, test=test, notes=notes, uncompressed=None)
+    rest, none = np.setdiff1d(every, task.split.validation), every[:0]
+    config = _with_fixed_epochs(config.replace(final=False, refit=False), runs, can_validate=len(rest) > 0)
+    split = Split(rest, task.split.validation, none, unlabelled) if config.refit else Split(every, none, none, unlabelled)
+    thinning = config
+    if not compat.fractions_hold_for_every_phase(config.data_version):
+        thinning = config.replace(train_fraction=1, label_fraction=1)
+    targets = task.partial_labels.y if task.partial_labels else task.windows.y
+    split, training, refit = with_fractions(thinning, split, targets, len(task.windows.labels))
+    if not config.refit:
+        split = dataclasses.replace(split, validation=evenly_spread(split.train, _STAND_IN_WINDOWS))
+    return config, dataclasses.replace(
+        task,
+        split=split,
+        training=training,
+        refit=refit,
+        test=task.test.take(none),
+        notes=_notes_without_split(task, holds_out=config.refit),
+        uncompressed=None,
+    )
+
+
+def _with_fixed_epochs(config: Config, runs: Sequence[Scored], can_validate: bool) -> Config:
+    if not isinstance(config, NetworkConfig) or config.keep != "best":
+        return config
+    if best := [run.metrics["best_epoch"] for run in runs if "best_epoch" in run.metrics]:
+        return config.replace(epochs=max(round(float(np.median(best))), 1), keep="last")
+    if config.patience and can_validate:
+        return config.replace(refit=True, refit_epochs=0)
+    return config.replace(keep="last")
+
+
+def _notes_without_split(task: Task, holds_out: bool) -> tuple[str, ...]:
+    kept = [note for note in task.notes if note not in task.split_notes]
+    if task.uncompressed is not None and len(task.uncompressed) > len(task.split.train):
+        text = "the final model learns from every window, and not from the compressed subset."
+        kept.append(notes.warning(text))
+    return (*kept, *([] if holds_out else [NOTHING_HELD_OUT]))
 
 
 def with_earlier_score(
@@ -94,18 +118,19 @@ def with_earlier_score(
     """A final model's metrics. It has no `test`, and `validation` is the first scoring run's."""
     y, predicted, subjects = (np.concatenate(parts) for parts in list(zip(*runs, strict=True))[1:])
     pooled = score(y, predicted, subjects, metrics["labels"])
-    how = _HOW[config.protocol].format(len(runs))
-    doubts = (note for run in runs for note in run.metrics["notes"] if note.startswith("Warning"))
-    own = (note for note in metrics["notes"] if note != WATCHED_NOTE)
-    note = (
-        f"This final model learned from everyone, so it has no test of its own. The accuracy of "
-        f"{pooled['accuracy']:.2%} is an earlier score, of {how}."
+    warnings = [note for run in runs for note in run.metrics["notes"] if notes.is_warning(note)]
+    own = [note for note in metrics["notes"] if note != NOTHING_HELD_OUT]
+    explanation = notes.Note(
+        f"This final model learned from everyone, so it has no test of its own. The "
+        f"{metric_title(config.metric)} of {pooled[config.metric]:.2%} is an earlier score, of "
+        f"{_HOW[config.protocol].format(len(runs))}.",
+        notes.Kind.QUALIFICATION,
     )
-    everyone = in_natural_order([*metrics["subjects"]["train"], *metrics["subjects"]["validation"]])
+    everyone = {*metrics["subjects"]["train"], *metrics["subjects"]["validation"]}
     return {
         **metrics,
         "validation": runs[0].metrics["validation"],
-        "subjects": {"train": everyone, "validation": [], "test": []},
+        "subjects": {"train": in_natural_order(everyone), "validation": [], "test": []},
         "earlier": {"protocol": config.protocol, "runs": len(runs), "test": pooled},
-        "notes": [*dict.fromkeys([*own, *doubts]), note],
+        "notes": [*own, *warnings, explanation],
     }

@@ -1,6 +1,4 @@
-"""What a run's model has seen, and scores that say whom they are about."""
-
-from typing import Any
+"""Records what a run's model has learned from, and checks its test windows for leakage."""
 
 import numpy as np
 
@@ -8,41 +6,34 @@ from harjax.configs.base import Config
 from harjax.data.leakage import Leakage, TrainingRecord, window_signatures
 from harjax.data.views import in_chunks
 from harjax.data.windows import Windows
-from harjax.inference.model import Model, load_model
+from harjax.inference.model import Model
 from harjax.metrics.scores import Scores, score
 from harjax.training.task import Task
 
 
-def base_of(config: Config, module: Any = None) -> Model | None:
-    """The model that the run is fine-tuned from."""
-    run = getattr(config, "init_from", "")
-    return load_model(run, module) if run else None
-
-
-def exposure_of(config: Config, task: Task, refit: bool, base: Model | None) -> TrainingRecord:
-    """What a model has seen once it has learned from the task, after what its `base` had."""
-    x, split = task.windows.x, task.split
-    trained, validated = (
-        window_signatures(x, task.learnt_from()),
-        window_signatures(x, split.validation),
+def training_record(config: Config, task: Task, refit: bool, base: Model | None) -> TrainingRecord:
+    """The subjects and windows that a model learns from, with those of the `base` it starts from."""
+    trained = task.learned_from(refit)
+    validated = np.setdiff1d(task.split.validation, trained) if refit else task.split.validation
+    own = TrainingRecord(
+        (task.sides(config.dataset, refit),),
+        window_signatures(task.windows.x, trained),
+        window_signatures(task.windows.x, validated),
     )
-    if refit:
-        trained, validated = np.concatenate([trained, validated]), validated[:0]
-    own = TrainingRecord((task.sides(config.dataset, refit),), trained, validated)
     return TrainingRecord.joined([own, base.seen]) if base else own
 
 
-def on_both_sides(config: Config, exposure: TrainingRecord) -> list[str]:
-    """The subjects whom the run's own split both learns from and tests, as its warnings say."""
-    own = exposure.runs[0]
+def on_both_sides(config: Config, record: TrainingRecord) -> list[str]:
+    """The subjects whom the run's own split both learns from and tests. It has warned of them."""
+    own = record.runs[0]
     learned = () if config.test_dataset else {*own.train, *own.validation}
     return [name for name in own.test if name in learned]
 
 
-def seen_in_test(config: Config, task: Task, exposure: TrainingRecord) -> Leakage:
-    """Copies of training windows, and what a fine-tuned model had learned before."""
+def leakage_in_test(config: Config, task: Task, record: TrainingRecord) -> Leakage:
+    """Copies of training windows among the test windows, and subjects that a base model saw."""
     name = config.test_dataset or config.dataset
-    return exposure.seen_in(task.test, name, on_both_sides(config, exposure))
+    return record.seen_in(task.test, name, on_both_sides(config, record))
 
 
 def probabilities_of(model: Model, windows: Windows) -> np.ndarray:
@@ -51,11 +42,11 @@ def probabilities_of(model: Model, windows: Windows) -> np.ndarray:
     return np.concatenate([none, *map(model.predict_proba, in_chunks(windows.x))])
 
 
-def scores_about(windows: Windows, predicted: np.ndarray, seen: Leakage) -> Scores:
-    """With `seen` and `unseen` too, if the model has learned from any of the subjects."""
+def scores_about(windows: Windows, predicted: np.ndarray, leakage: Leakage) -> Scores:
+    """The scores. If the model has learned from any of the subjects, also `seen` and `unseen`."""
     scores = score(windows.y, predicted, windows.subjects, windows.labels)
-    if not seen.subjects:
+    if not leakage.subjects:
         return scores
-    new = ~np.isin(windows.subjects, seen.subjects)
+    new = ~np.isin(windows.subjects, leakage.subjects)
     of_new = (windows.y[new], predicted[new], windows.subjects[new], windows.labels)
-    return {**scores, "seen": seen.to_dict(), "unseen": score(*of_new) if new.any() else None}
+    return {**scores, "seen": leakage.to_dict(), "unseen": score(*of_new) if new.any() else None}

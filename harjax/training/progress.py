@@ -1,78 +1,85 @@
-"""Progress on standard error: a bar on a terminal, and plain lines anywhere else."""
+"""What training shows of its progress: `Display` for one run, and `Board` for many trials."""
 
-import sys
-import time
+from collections.abc import Iterable
 from typing import Any
 
-from tqdm import tqdm
+from harjax import notes, progress
+from harjax.metrics.scores import metric_title
+from harjax.progress import Progress, clock_time
 
 _SECONDS_BETWEEN_LINES = 2.0
 _SECONDS_BETWEEN_BOARD_LINES = 20.0
+_LONGEST_RUNNING_TEXT = 50
 
 
 class Display:
-    def __init__(self, visible: bool) -> None:
-        self._visible = visible
-        self._bar: tqdm | None = None
-        self._last_line = 0.0
-        self._unprinted = self._status = ""
+    """`warns` is false for a trial, whose sweep raises the warnings of all its trials once."""
+
+    def __init__(self, visible: bool, warns: bool = False) -> None:
+        self._visible, self._warns = visible, warns or visible
+        self._reported: set[str] = set()
+        self._progress = Progress(0, visible=False)
+        self._last_line = self._status = ""
         self._phase, self._epochs, self._steps, self._done = "", 0, 0, 0
 
     def say(self, text: str) -> None:
         if self._visible:
-            tqdm.write(text, file=sys.stderr)
+            progress.say(text)
+
+    def report(self, run_notes: Iterable[str], indent: str = "") -> None:
+        """Raises the warnings among the notes, and shows the others."""
+        if self._warns:
+            new = [note for note in dict.fromkeys(run_notes) if note not in self._reported]
+            self._reported.update(new)
+            notes.report(new, self._visible, indent)
+
+    def warn_once(self, run_notes: Iterable[str]) -> None:
+        """Raises the warnings that have not been raised yet."""
+        self.report(filter(notes.is_warning, run_notes))
 
     def start_phase(self, name: str, done: int, epochs: int, steps: int) -> None:
         self._phase, self._done, self._epochs, self._steps = name, done, epochs, steps
-        self._status, self._last_line = "", 0.0
-        if self._visible and sys.stderr.isatty():
-            layout = "{desc} |{bar}|{postfix}"
-            self._bar = tqdm(total=epochs * steps, initial=done * steps, bar_format=layout)
+        self._progress = Progress(epochs * steps, self._visible, _SECONDS_BETWEEN_LINES)
+        self._last_line = self._status = ""
 
     def step(self, number: int, loss: float) -> None:
-        if self._bar is not None:
-            title = f"{self._phase} {self._done + 1}/{self._epochs}"
-            self._bar.set_description_str(title, refresh=False)
-            self._bar.set_postfix_str(f"loss {loss:.3f}{self._status}", refresh=False)
-            self._bar.update()
+        if self._progress.has_bar:
+            text = f"{self._phase} {self._done + 1}/{self._epochs}: loss {loss:.3f}{self._status}"
+            self._progress.show(self._done * self._steps + number, text)
 
-    def epoch(self, row: dict[str, Any], epochs_left: int, seconds_each: float) -> None:
-        self._done = row["epoch"]
-        accuracy = row["validation_accuracy"]
-        self._status = "" if accuracy is None else f", validation {accuracy:.2%}"
-        self._status += f", {tqdm.format_interval(epochs_left * seconds_each)} left"
-        summary = f"loss {row['train_loss']:.4f}{self._status}"
-        if self._bar is not None:
-            self._bar.total = (self._done + epochs_left) * self._steps
-            self._bar.set_postfix_str(summary)
-            return
-        self._unprinted = f"{self._phase} {self._done}/{self._epochs}: {summary}"
-        if time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
-            self._print_line()
-
-    def _print_line(self) -> None:
-        if self._unprinted:
-            self.say(self._unprinted)
-        self._unprinted, self._last_line = "", time.monotonic()
+    def epoch(
+        self, row: dict[str, Any], epochs_left: int, seconds_each: float, metric: str = "accuracy"
+    ) -> None:
+        is_first, self._done = not self._status, row["epoch"]
+        score = row.get(f"validation_{metric}")
+        name = "validation" if metric == "accuracy" else f"validation {metric_title(metric)}"
+        self._status = "" if score is None else f", {name} {score:.2%}"
+        self._status += f", {clock_time(epochs_left * seconds_each)} left"
+        line = f"{self._phase} {self._done}/{self._epochs}: loss {row['train_loss']:.4f}"
+        self._last_line = line + self._status
+        self._progress.total = (self._done + epochs_left) * self._steps
+        if is_first and not self._progress.has_bar:
+            self._progress.say(self._last_line)
+            self._last_line = ""
+        elif epochs_left:
+            self._progress.show(self._done * self._steps, self._last_line)
 
     def end_phase(self) -> None:
-        self._print_line()
-        if self._bar is not None:
-            self._bar.close()
-        self._bar = None
+        self._progress.close()
+        if self._last_line:
+            self.say(self._last_line)
+        self._last_line = ""
 
 
 class Board:
     """One display for many trials: a line as each ends, and on a terminal a bar over them all."""
 
     def __init__(self, total: int, visible: bool) -> None:
+        self._progress = Progress(total, visible and total > 0, _SECONDS_BETWEEN_BOARD_LINES)
         self.say = Display(visible).say
         self._total, self._ended = total, 0
+        # For each running trial, the share of it that is done, and where it is.
         self._running: dict[str, tuple[float, str]] = {}
-        self._last_line = time.monotonic()
-        layout = "{desc} |{bar}| {elapsed}<{remaining}{postfix}"
-        shown = visible and total and sys.stderr.isatty()
-        self._bar = tqdm(total=total, bar_format=layout, smoothing=0) if shown else None
 
     def epoch(self, title: str, row: dict[str, Any], epochs_left: int) -> None:
         epochs = row["epoch"] + epochs_left
@@ -85,20 +92,14 @@ class Board:
         self._running.pop(title, None)
         self._ended += 1
         if line:
-            self.say(f"[{self._ended}/{self._total}] {title}: {line}")
-        self._last_line = time.monotonic()
+            self._progress.say(f"[{self._ended}/{self._total}] {title}: {line}")
         self._show()
 
     def _show(self) -> None:
-        running = ", ".join(text for _, text in self._running.values())
-        if self._bar is not None:
-            self._bar.n = self._ended + sum(done for done, _ in self._running.values())
-            self._bar.set_description_str(f"{self._ended}/{self._total}", refresh=False)
-            self._bar.set_postfix_str(running[:60])
-        elif time.monotonic() - self._last_line > _SECONDS_BETWEEN_BOARD_LINES:
-            self.say(f"[{self._ended}/{self._total}] running: {running}")
-            self._last_line = time.monotonic()
+        done = self._ended + sum(share for share, _ in self._running.values())
+        running = ", ".join(text for _, text in self._running.values())[:_LONGEST_RUNNING_TEXT]
+        left = self._progress.time_left(done)
+        self._progress.show(done, f"[{self._ended}/{self._total}] {left} left, running: {running}")
 
     def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
+        self._progress.close()

@@ -1,8 +1,6 @@
 """A run folder, which belongs to one config and is used by one process at a time."""
 
 import contextlib
-import hashlib
-import json
 import re
 from collections.abc import Collection, Iterator
 from pathlib import Path
@@ -14,6 +12,7 @@ from harjax.configs import CONFIGS
 from harjax.configs.base import Config
 from harjax.configs.released import RELEASES, as_released
 from harjax.errors import HarjaxError
+from harjax.fingerprints import short_hash as short_hash
 from harjax.storage import read_json, write_json
 
 HISTORY_COLUMNS = (
@@ -46,10 +45,6 @@ class DataChanged(HarjaxError):
     """The folder holds the same config's run on other windows. `fingerprint` is of today's."""
 
     fingerprint = ""
-
-
-def short_hash(content: Any) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:8]
 
 
 def safe_name(text: str) -> str:
@@ -141,6 +136,11 @@ def config_to_resume(folder: Path, config: Config, given: Collection[str]) -> Co
     return config
 
 
+def _flat(identity: dict[str, Any]) -> dict[str, Any]:
+    """The description of the user's code comes first, since it names the field that differs."""
+    return identity.get("code", {}) | {k: v for k, v in identity.items() if k != "code"}
+
+
 def check_owner(folder: Path, config: Config, identity: dict[str, Any]) -> None:
     """Refuses a folder that holds another run, or files that training would overwrite."""
     if not (folder / "config.json").exists():
@@ -148,7 +148,9 @@ def check_owner(folder: Path, config: Config, identity: dict[str, Any]) -> None:
             raise HarjaxError(f"{folder} holds {clash[0]} but no run's config.json. Change --out.")
         return
     stored, stored_identity = read_config(folder)
-    old, new = stored.to_dict() | stored_identity, config.to_dict() | identity
+    old, new = stored.to_dict() | _flat(stored_identity), config.to_dict() | _flat(identity)
+    if "code" not in stored_identity:  # An earlier release's folder has only the hooks' outlines.
+        new = {key: value for key, value in new.items() if key not in identity.get("code", {})}
     if (changed := _differences(old, new)) and _holds_work(folder):
         if changed == ["data"]:
             error = DataChanged(
