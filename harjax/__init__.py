@@ -25,8 +25,8 @@ if TYPE_CHECKING:
     from harjax.reading import read_recording
     from harjax.sweeps.study import Study
     from harjax.sweeps.sweep import SweepResult, sweep
-    from harjax.training.results import Run
     from harjax.training.api import train
+    from harjax.training.results import Run
 
 __version__ = "0.2.0"
 __all__ = [

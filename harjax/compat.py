@@ -121,7 +121,11 @@ def corrections_to_run(config: Mapping[str, Any], metrics: Mapping[str, Any]) ->
     is_corrected = fractions_hold_for_every_phase(config.get("data_version", 1))
     if is_corrected or not has_fraction or not (metrics.get("refit") or config.get("final")):
         return []
-    extra = "final model used every label" if config.get("final") else "refit used every validation label"
+    extra = (
+        "final model used every label"
+        if config.get("final")
+        else "refit used every validation label"
+    )
     return [
         warning(
             f"this run learned from more labels than it reported: its {extra}, whatever the "

@@ -18,7 +18,16 @@ from typing import Any
 
 import numpy as np
 
-_LIBRARIES = {"flax", "harjax", "jax", "jaxlib", "numpy", "optax", "scipy", *sys.stdlib_module_names}
+_LIBRARIES = {
+    "flax",
+    "harjax",
+    "jax",
+    "jaxlib",
+    "numpy",
+    "optax",
+    "scipy",
+    *sys.stdlib_module_names,
+}
 _NAME_OPERATIONS = ("LOAD_GLOBAL", "LOAD_ATTR", "LOAD_METHOD")
 _CONSTANT_OPERATIONS = ("LOAD_CONST", "LOAD_SMALL_INT", "RETURN_CONST")
 # Flax gives every module these fields. They do not change what it computes.
@@ -62,7 +71,9 @@ def _fields(instance: Any) -> dict[str, Any]:
 
 
 def _is_array(value: Any) -> bool:
-    is_jax_array = hasattr(type(value), "addressable_shards") and "Tracer" not in type(value).__name__
+    is_jax_array = (
+        hasattr(type(value), "addressable_shards") and "Tracer" not in type(value).__name__
+    )
     return is_jax_array or (isinstance(value, np.ndarray) and value.dtype != object)
 
 

@@ -8,7 +8,7 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     "errors types locations notes progress",
     "compat",
-    "storage outputs process user_code",
+    "storage outputs process user_code fingerprints",
     "workers ops",
     "data",
     "signal reading metrics",

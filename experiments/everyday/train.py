@@ -32,7 +32,7 @@ def main() -> None:
         seen=TrainingRecord(tuple(run._replace(marked=False) for run in model.seen.runs)),
     ).save(BUNDLED)
 
-    used = task.learnt_from()
+    used = task.learned_from()
     assert task.windows.recordings is not None
     sets, positions = origins(task.windows.recordings[used])
     data = {

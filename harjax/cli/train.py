@@ -102,14 +102,17 @@ def _train(values: flags.FlagValues, fields: dict[str, Any]) -> "Run":
 def _print_scores(metrics: dict[str, Any]) -> None:
     from harjax.reports import text
 
+    metric, test = metrics.get("metric", "accuracy"), metrics["test"]
     if "earlier" in metrics:
-        print("\n" + text.describe("earlier test", metrics["earlier"]["test"]))
-    elif metrics["test"]:
-        test = metrics["test"]
-        print("\n" + (text.describe_test(test) if "seen" in test else text.describe("test", test)))
-        print(text.headline("validation", metrics["validation"]))
+        print("\n" + text.describe("earlier test", metrics["earlier"]["test"], metric=metric))
+    elif test and "seen" in test:
+        print("\n" + text.describe_test(test, metric=metric))
+    elif test:
+        print("\n" + text.describe("test", test, metric=metric))
     else:
-        print("\n" + text.describe("validation", metrics["validation"]))
+        print("\n" + text.describe("validation", metrics["validation"], metric=metric))
+    if test:
+        print(text.headline("validation", metrics["validation"], metric=metric))
     for note in filter(notes.qualifies_score, metrics["notes"]):  # Said again, beside the scores.
         print(note)
     if metrics["test"] and (reported := metrics.get("paper_accuracy")):

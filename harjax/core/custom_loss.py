@@ -84,11 +84,12 @@ def losses_and_parts(
     The loss returns an array, or a dict of parts that are summed, or a pair of an array and a dict
     of parts that are only logged.
     """
-    total, parts = _call(loss, logits, labels, offered), {}
-    if isinstance(total, Mapping):
-        total, parts = None, dict(total)
-    elif isinstance(total, tuple) and len(total) == 2 and isinstance(total[1], Mapping):
-        total, parts = total[0], dict(total[1])
+    returned = _call(loss, logits, labels, offered)
+    total, parts = returned, {}
+    if isinstance(returned, Mapping):
+        total, parts = None, dict(returned)
+    elif isinstance(returned, tuple) and len(returned) == 2 and isinstance(returned[1], Mapping):
+        total, parts = returned[0], dict(returned[1])
     parts = {name: _for_each_window(part, name, len(labels)) for name, part in parts.items()}
     if total is None and parts:
         total = sum(parts.values())

@@ -57,7 +57,7 @@ def _among(signatures: np.ndarray, known: np.ndarray) -> np.ndarray:
 
 
 class SubjectSplit(NamedTuple):
-    """The subjects on each side of one run's split. It is `marked` if its windows have signatures."""
+    """The subjects on each side of one run's split. `marked` if its windows have signatures."""
 
     dataset: str
     fingerprint: str

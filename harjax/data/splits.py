@@ -151,7 +151,9 @@ def split_windows(
     return split
 
 
-def _check_named_subjects(subjects: list[str], test: Sequence[str], validation: Sequence[str]) -> None:
+def _check_named_subjects(
+    subjects: list[str], test: Sequence[str], validation: Sequence[str]
+) -> None:
     if absent := [name for name in (*test, *validation) if name not in subjects]:
         raise HarjaxError(
             f"The data has no labelled window of subject {', '.join(absent)}. Set "
@@ -211,7 +213,9 @@ def _from_parts(windows: Windows, part: np.ndarray, *warnings: str, scarce: bool
     if unseen := np.setdiff1d(windows.y[windows.y >= 0], windows.y[train]).tolist():
         names = listed(windows.labels[label] for label in unseen)
         warnings += (f"No training window shows {names}, so the model cannot learn it.",)
-    return Split(train, validation, test, np.flatnonzero((part == _TRAIN) & (windows.y < 0)), warnings)
+    return Split(
+        train, validation, test, np.flatnonzero((part == _TRAIN) & (windows.y < 0)), warnings
+    )
 
 
 def _random_folds(windows: Windows, fold: int, folds: int) -> Split:

@@ -123,7 +123,6 @@ def open_dataset(
         version: An older data version reads the data as a run of that version did.
         strict: Whether it is an error if --relabel or --brief names a class that the data lacks.
     """
-    options = DataOptions.from_config(options) if isinstance(options, tuple) else options  # REMOVE
 
     def open_one(name: str) -> Dataset:
         return _open_single(name, sensors, rate_hz, options, version)

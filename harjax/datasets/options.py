@@ -105,8 +105,3 @@ def _as_text(value: Any) -> str:
     if isinstance(value, Mapping):
         return ",".join(f"{key}={'' if item is None else item}" for key, item in value.items())
     return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
-
-
-def parse_options(pairs: Sequence[str]) -> tuple[DataOptions, ReadOptions]:
-    options = DataOptions.from_config(pairs)
-    return options, options.read

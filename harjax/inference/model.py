@@ -192,7 +192,7 @@ class Model:
         return x
 
     def _fingerprint(self) -> str:
-        """What `fingerprints.fingerprint` takes for a model. It is the same once saved and loaded."""
+        """Stands for the model in `fingerprints.fingerprint`. Saving and loading keep it."""
         arrays = model_files.member_arrays(self.members)
         return short_hash([self.labels, {name: array_hash(a) for name, a in arrays.items()}])
 
@@ -237,7 +237,9 @@ def read_model(
     folder = model_folder(run)
     if not (folder / "model.json").is_file():
         is_unfinished = (folder / "config.json").is_file()
-        remedy = "Repeat its training command to finish it." if is_unfinished else "Give a run's folder."
+        remedy = (
+            "Repeat its training command to finish it." if is_unfinished else "Give a run's folder."
+        )
         raise HarjaxError(f"{folder} holds no model.json. {remedy}")
     try:
         stored, members, arrays = model_files.read(folder, module, checks_module)

@@ -137,7 +137,7 @@ def _member(
 
 
 def _check_module(network: "Network", entry: dict[str, Any], window: int) -> None:
-    """Refuses a module with other fields, unless it predicts alike, as with another dropout rate."""
+    """Refuses a module with other fields, unless it predicts alike, as with other dropout."""
     if "module_fields" not in entry:  # Earlier releases did not record them.
         return
     saved, given = entry["module_fields"], module_fields(network.architecture.module)

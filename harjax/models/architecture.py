@@ -154,7 +154,7 @@ class Architecture:
                 f"The module gives logits of shape {logits.shape}, and the data has "
                 f"{self.classes} classes. End it with nn.Dense({self.classes})."
             )
-        return logits, named if isinstance(named, Mapping) else {}
+        return logits, dict(named) if isinstance(named, Mapping) else {}
 
     def forward(
         self, output: str, channels: tuple[str, ...], variables: Tree, fitted: Tree, x: jax.Array
@@ -170,7 +170,11 @@ class Architecture:
 def _require_arguments(parameters: Sequence[inspect.Parameter], offered: Mapping[str, Any]) -> None:
     for parameter in parameters:
         is_variadic = parameter.kind in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
-        if parameter.default is parameter.empty and not is_variadic and parameter.name not in offered:
+        if (
+            parameter.default is parameter.empty
+            and not is_variadic
+            and parameter.name not in offered
+        ):
             names = ", ".join(dict.fromkeys(["train", *offered, SECOND_VIEW]))
             raise HarjaxError(
                 f"The module's __call__ has an argument {parameter.name!r} that harjax cannot "

@@ -60,7 +60,9 @@ def bfloat16_layers(params: Tree) -> Tree:
     layers = {}
     for name, branch in params.items():
         is_own = has_kernel and not isinstance(branch, Mapping)
-        layers[name] = _cast(branch, jnp.float32, jnp.bfloat16) if is_own else bfloat16_layers(branch)
+        layers[name] = (
+            _cast(branch, jnp.float32, jnp.bfloat16) if is_own else bfloat16_layers(branch)
+        )
     return layers
 
 

@@ -12,8 +12,8 @@ from harjax.configs import get_config
 from harjax.configs.base import Config
 from harjax.inference.model import Model, load_model
 from harjax.sweeps.sweep import sweep
+from harjax.training.api import train
 from harjax.training.devices.local import hardware, local_devices
-from harjax.training.run import train
 
 TOLERANCE = 1e-3
 # Each device draws its own dropout and augmentation, and Adam magnifies rounding.

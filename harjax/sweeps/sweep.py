@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import os
 import tempfile
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,11 +22,11 @@ from harjax.sweeps.plan import DatasetCache, Plan
 from harjax.sweeps.running import run_sweep
 from harjax.sweeps.study import BUDGETS, Setting, Study
 from harjax.sweeps.summary import Outcome
-from harjax.training.arguments import DatasetLike, resolve_config, resolve_data
+from harjax.training.arguments import DatasetLike, resolve_arguments, resolve_config
 from harjax.training.context import Callback, require_tensorboard
 from harjax.training.devices.local import local_devices
 from harjax.training.devices.pool import Pool
-from harjax.training.hooks import Hooks, OwnOptimizer
+from harjax.training.hooks import Augment, OwnOptimizer, require_function
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -137,6 +137,16 @@ def _take_seeds(
     return range(first, first + seeds)
 
 
+def _configs_in(study: StudyLike | None, grid: Mapping[str, Iterable[Any]]) -> Iterator[ConfigLike]:
+    """The configs that a study or a grid brings."""
+    yield from grid.get("config", ())
+    if study is not None:
+        named = _named_study(study)
+        yield named.config
+        yield from named.grid.get("config", ())
+        yield from (variant["config"] for variant in named.variants if "config" in variant)
+
+
 def _without(values: Mapping[str, Any], fields: Collection[str]) -> dict[str, Any]:
     return {field: value for field, value in values.items() if field not in fields}
 
@@ -178,6 +188,7 @@ def sweep(
     optimizer: str | OwnOptimizer | None = None,
     loss: Loss | None = None,
     pipeline: Sequence[Step] | None = None,
+    augment: Augment | None = None,
     callback: Callback | None = None,
     out: str | os.PathLike[str] | None = None,
     devices: int = 1,
@@ -228,14 +239,16 @@ def sweep(
     if tensorboard:
         require_tensorboard()
     pool = Pool(local_devices(devices), workers, trials_per_device, verbose, callback, tensorboard)
-    if isinstance(optimizer, str):
-        fields["optimizer"], optimizer = optimizer, None
-    hooks = Hooks(module, optimizer, loss, pipeline)
-    open_data, fields = resolve_data(dataset, fields)
-    if study is None and (fields.get("init_from") or (module is not None and config is None)):
-        config = resolve_config(config, fields, module)
+    if callback is not None:
+        require_function("callback", callback, 1, "a function of one row of the history")
+    grid = _checked_grid(grid or {})
+    given = {"module": module, "optimizer": optimizer, "loss": loss, "pipeline": pipeline}
+    keywords, others = {**fields, **given, "augment": augment}, _configs_in(study, grid)
+    hooks, open_data, fields = resolve_arguments(config, dataset, keywords, others)
+    if study is None and (fields.get("init_from") or (hooks.module is not None and config is None)):
+        config = resolve_config(config, fields, hooks.module)
         fields.pop("init_from", None)
-    chosen = make_study(config, study, grid or {}, seeds, greedy, fields)
+    chosen = make_study(config, study, grid, seeds, greedy, fields)
     return _run(Plan(chosen, budget, DatasetCache(open_data), hooks), out, pool)
 
 

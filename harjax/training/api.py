@@ -92,7 +92,9 @@ def train(
     if callback is not None:
         require_function("callback", callback, 1, "a function of one row of the history")
     given = {"module": module, "optimizer": optimizer, "loss": loss, "pipeline": pipeline}
-    hooks, open_data, fields = resolve_arguments(config, dataset, {**fields, **given, "augment": augment})
+    hooks, open_data, fields = resolve_arguments(
+        config, dataset, {**fields, **given, "augment": augment}
+    )
     chosen = hooks.checked(resolve_config(config, fields, hooks.module), fields)
     if tensorboard:
         if out is None:

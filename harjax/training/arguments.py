@@ -28,6 +28,7 @@ DatasetLike = str | os.PathLike[str] | Windows | tuple[Any, ...]
 OpenData = Callable[[Config], Dataset]
 Fields = dict[str, Any]
 ARRAYS = "arrays"
+_OPTIONAL = (*HOOK_NAMES, "init_from")  # For these, None means that they are not given.
 _DEFAULT_RATE_HZ = 50.0
 # Arrays without subjects are split by blocks of consecutive windows, this many of each class.
 _BLOCKS_PER_CLASS = 10
@@ -54,37 +55,52 @@ def resolve_arguments(
     Returns:
         The hooks, the function that opens the data, and the config fields.
     """
-    fields = {k: v for k, v in keywords.items() if k not in HOOK_NAMES or v is not None}
-    if fields.get("init_from") is not None:
+    fields = {k: v for k, v in keywords.items() if v is not None or k not in _OPTIONAL}
+    if "init_from" in fields:
         keep_classes = bool(fields.get("keep_classes"))
         fields["init_from"] = fine_tuning.as_field(fields["init_from"], keep_classes)
-        if "module" not in fields and (module := fine_tuning.module_of(fields["init_from"])):
-            fields["module"] = module
-    elif "init_from" in fields:
-        del fields["init_from"]
-
-    @functools.cache
-    def configs() -> list[Config]:  # Only when a name is ambiguous, since it may load a model.
-        module = keywords.get("module") or fine_tuning.module_of(fields.get("init_from", ""))
-        first = _starting_config(config, fields, module if isinstance(module, nn.Module) else None)
-        return [get_config(each) for each in (first, *other_configs)]
-
-    def is_field(name: str) -> bool:
-        return any(_can_hold(each, name, fields[name]) for each in configs())
-
-    def is_hook(name: str) -> bool:
-        if name == "optimizer":
-            return not isinstance(fields[name], str)
-        return not (isinstance(fields[name], str | int | float) and is_field(name))
-
-    hooks = Hooks(**{name: fields.pop(name) for name in HOOK_NAMES if name in fields and is_hook(name)})
-    flags = {name: fields.pop(name) for name in READING_FLAGS if name in fields and not is_field(name)}
+        if module := fine_tuning.module_of(fields["init_from"]):
+            fields.setdefault("module", module)
+    is_field = _field_test(config, other_configs, dict(fields))
+    hooks = _take_hooks(fields, is_field)
+    flags = {
+        name: fields.pop(name) for name in READING_FLAGS if name in fields and not is_field(name)
+    }
     if flags or "reading" in fields:
         fields["reading"] = _reading_field(fields.get("reading", ()), flags)
     channels = None
     if isinstance(dataset, tuple | list) and "channels" in fields and not is_field("channels"):
         channels = fields.pop("channels")
     return hooks, *_with_data(dataset, fields, channels)
+
+
+def _field_test(
+    config: ConfigLike | None, other_configs: Iterable[ConfigLike], keywords: Fields
+) -> Callable[[str], bool]:
+    """A function that says whether a keyword sets a field of one of the configs."""
+
+    @functools.cache
+    def configs() -> list[Config]:  # Only when a name is ambiguous, since it may load a model.
+        module = keywords.get("module")
+        first = _starting_config(
+            config, keywords, module if isinstance(module, nn.Module) else None
+        )
+        return [get_config(each) for each in (first, *other_configs)]
+
+    return lambda name: any(_can_hold(each, name, keywords[name]) for each in configs())
+
+
+def _take_hooks(fields: Fields, is_field: Callable[[str], bool]) -> Hooks:
+    """Removes the hooks from `fields`. A plain value, such as an optimizer's name, is a field."""
+    hooks = {}
+    for name in [name for name in HOOK_NAMES if name in fields]:
+        if name == "optimizer":
+            is_hook = not isinstance(fields[name], str)
+        else:
+            is_hook = not (isinstance(fields[name], str | int | float) and is_field(name))
+        if is_hook:
+            hooks[name] = fields.pop(name)
+    return Hooks(**hooks)
 
 
 def _can_hold(config: Config, name: str, value: Any) -> bool:
@@ -105,7 +121,9 @@ def _reading_field(given: Any, flags: Mapping[str, Any]) -> tuple[str, ...]:
     return (*pairs, *as_pairs(flags))
 
 
-def _starting_config(config: ConfigLike | None, fields: Fields, module: nn.Module | None) -> ConfigLike:
+def _starting_config(
+    config: ConfigLike | None, fields: Fields, module: nn.Module | None
+) -> ConfigLike:
     """Fine-tuning starts from the saved run's config, and a user's module from a plain one."""
     if fields.get("init_from") and not isinstance(config, Config):
         name = get_config(config).name if config and user_code.is_file(config) else config
@@ -116,7 +134,9 @@ def _starting_config(config: ConfigLike | None, fields: Fields, module: nn.Modul
     return config or DEFAULT
 
 
-def resolve_config(config: ConfigLike | None, fields: Fields, module: nn.Module | None = None) -> Config:
+def resolve_config(
+    config: ConfigLike | None, fields: Fields, module: nn.Module | None = None
+) -> Config:
     """The config that a call asks for, with its `fields` set."""
     if fields.get("init_from"):
         fields = {**fields, "init_from": fine_tuning.as_field(fields["init_from"])}
@@ -165,7 +185,9 @@ def _open_arrays(arrays: Dataset, config: Config) -> Dataset:
     return with_choices(arrays, DataOptions.from_config(config.reading))
 
 
-def _with_data(dataset: DatasetLike | None, fields: Fields, channels: Any) -> tuple[OpenData, Fields]:
+def _with_data(
+    dataset: DatasetLike | None, fields: Fields, channels: Any
+) -> tuple[OpenData, Fields]:
     """The function that opens the data, and the fields with the data named in them."""
     notes: tuple[str, ...] = ()
     if isinstance(dataset, tuple | list):

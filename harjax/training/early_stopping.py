@@ -17,7 +17,7 @@ _SMALLEST_PROBABILITY = 1e-12  # Keeps the loss finite.
 
 
 class ValidationScores(NamedTuple):
-    """One epoch's scores. `metric` is the value of the config's metric, and `loss` cross-entropy."""
+    """One epoch's scores. `metric` is the config's metric, and `loss` the cross-entropy."""
 
     accuracy: float
     metric: float

@@ -74,8 +74,10 @@ def on_everything(config: Config, task: Task, runs: Sequence[Scored] = ()) -> tu
     """
     every, unlabelled = np.flatnonzero(task.windows.y >= 0), np.flatnonzero(task.windows.y < 0)
     rest, none = np.setdiff1d(every, task.split.validation), every[:0]
-    config = _with_fixed_epochs(config.replace(final=False, refit=False), runs, can_validate=len(rest) > 0)
-    split = Split(rest, task.split.validation, none, unlabelled) if config.refit else Split(every, none, none, unlabelled)
+    config = config.replace(final=False, refit=False)
+    config = _with_fixed_epochs(config, runs, can_validate=len(rest) > 0)
+    train, validation = (rest, task.split.validation) if config.refit else (every, none)
+    split = Split(train, validation, none, unlabelled)
     thinning = config
     if not compat.fractions_hold_for_every_phase(config.data_version):
         thinning = config.replace(train_fraction=1, label_fraction=1)

@@ -12,7 +12,7 @@ from harjax.training.task import Task
 
 
 def training_record(config: Config, task: Task, refit: bool, base: Model | None) -> TrainingRecord:
-    """The subjects and windows that a model learns from, with those of the `base` it starts from."""
+    """The subjects and windows that a model learns from, and those that its `base` did."""
     trained = task.learned_from(refit)
     validated = np.setdiff1d(task.split.validation, trained) if refit else task.split.validation
     own = TrainingRecord(

@@ -110,7 +110,9 @@ def _pretraining(config: SDAEConfig, task: Task, refit: bool) -> list[Phase]:
     ]
 
 
-def _refit(config: NetworkConfig, task: Task, hooks: Hooks, objective: Classification) -> list[Phase]:
+def _refit(
+    config: NetworkConfig, task: Task, hooks: Hooks, objective: Classification
+) -> list[Phase]:
     """With `refit_epochs`, training goes on. Without, it starts again for the epochs it chose."""
     index = _training_windows(task, refit=True)
     refit = Phase("refit", config, objective, index, None, is_refit=True)

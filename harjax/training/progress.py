@@ -1,4 +1,4 @@
-"""What training shows of its progress: `Display` for one run, and `Board` for many trials."""
+"""What one run shows of its progress and its notes."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -8,8 +8,6 @@ from harjax.metrics.scores import metric_title
 from harjax.progress import Progress, clock_time
 
 _SECONDS_BETWEEN_LINES = 2.0
-_SECONDS_BETWEEN_BOARD_LINES = 20.0
-_LONGEST_RUNNING_TEXT = 50
 
 
 class Display:
@@ -69,37 +67,3 @@ class Display:
         if self._last_line:
             self.say(self._last_line)
         self._last_line = ""
-
-
-class Board:
-    """One display for many trials: a line as each ends, and on a terminal a bar over them all."""
-
-    def __init__(self, total: int, visible: bool) -> None:
-        self._progress = Progress(total, visible and total > 0, _SECONDS_BETWEEN_BOARD_LINES)
-        self.say = Display(visible).say
-        self._total, self._ended = total, 0
-        # For each running trial, the share of it that is done, and where it is.
-        self._running: dict[str, tuple[float, str]] = {}
-
-    def epoch(self, title: str, row: dict[str, Any], epochs_left: int) -> None:
-        epochs = row["epoch"] + epochs_left
-        before = self._running.get(title, (0.0, ""))[0]
-        done = row["epoch"] / epochs if row["phase"] == "train" else before
-        self._running[title] = done, f"{row['phase']} {row['epoch']}/{epochs}"
-        self._show()
-
-    def end(self, title: str, line: str) -> None:
-        self._running.pop(title, None)
-        self._ended += 1
-        if line:
-            self._progress.say(f"[{self._ended}/{self._total}] {title}: {line}")
-        self._show()
-
-    def _show(self) -> None:
-        done = self._ended + sum(share for share, _ in self._running.values())
-        running = ", ".join(text for _, text in self._running.values())[:_LONGEST_RUNNING_TEXT]
-        left = self._progress.time_left(done)
-        self._progress.show(done, f"[{self._ended}/{self._total}] {left} left, running: {running}")
-
-    def close(self) -> None:
-        self._progress.close()

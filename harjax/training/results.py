@@ -145,14 +145,19 @@ def _metrics(
 
 
 def finish(
-    config: Config, task: Task, fit: Fit, context: RunContext, hooks: Hooks, scored: Sequence[Scored]
+    config: Config,
+    task: Task,
+    fit: Fit,
+    context: RunContext,
+    hooks: Hooks,
+    scored: Sequence[Scored],
 ) -> Run:
     """Scores the fit and saves the run. `scored` has the runs that give a final model its score."""
     model = assemble(config, task, fit, hooks.module)
     is_scored = task.has_labels and model.is_classifier
     test = probabilities_of(model, task.test) if is_scored else None
     as_configured = hooks.module is None and hooks.pipeline is None
-    metrics = _metrics(config, task, fit, model, test) | {
+    metrics: dict[str, Any] = _metrics(config, task, fit, model, test) | {
         "paper_accuracy": reported_for(config) if as_configured else None,
         "hardware": hardware(context.devices),
     }

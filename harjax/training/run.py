@@ -41,7 +41,12 @@ def training(
 
 
 def _scoring_runs(
-    config: Config, context: RunContext, dataset: Dataset, task: Task, hooks: Hooks, pool: Pool | None
+    config: Config,
+    context: RunContext,
+    dataset: Dataset,
+    task: Task,
+    hooks: Hooks,
+    pool: Pool | None,
 ) -> Training[list[final.Scored]]:
     """The runs that give a final model its score. Each has a folder of its own."""
     configs = final.scoring_configs(config, task)
@@ -51,7 +56,9 @@ def _scoring_runs(
         tested = listed(own.subjects()["test"])
         context.display.say(f"Scoring run {len(runs) + 1} of {len(configs)}, tested on {tested}")
         folder = context.folder and final.scoring_folder(context.folder, fold)
-        run = yield from in_folder(fold, dataclasses.replace(context, folder=folder), own, hooks, pool)
+        run = yield from in_folder(
+            fold, dataclasses.replace(context, folder=folder), own, hooks, pool
+        )
         if run.metrics["test"] is not None:
             predicted = probabilities_of(run.model, own.test).argmax(1)
             runs.append(final.Scored(run.metrics, own.test.y, predicted, own.test.subjects))
@@ -107,7 +114,9 @@ def _fit_ensemble(
     jobs = ensembles.member_jobs(config, context.folder)
     start = functools.partial(_fit_member, task=task, hooks=hooks)
     if pool and not isinstance(task.windows.x, Views):  # A worker would get a whole copy.
-        return ensembles.joined(ensembles.fit_side_by_side(start, jobs, pool, task.windows.x.nbytes))
+        return ensembles.joined(
+            ensembles.fit_side_by_side(start, jobs, pool, task.windows.x.nbytes)
+        )
     fits = []
     for job in jobs:
         context.display.say(f"{job.title.capitalize()} of {config.members}")

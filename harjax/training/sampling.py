@@ -45,7 +45,9 @@ def make_sampler(phase: Phase, task: Task, examples: Examples, devices: int) -> 
     steps = -(-(draws or len(rows)) // size)
     if draws:
         recordings = task.windows.recordings
-        shares = balanced_shares(y, allowed, None if recordings is None else recordings[phase.index])
+        shares = balanced_shares(
+            y, allowed, None if recordings is None else recordings[phase.index]
+        )
         order = functools.partial(drawn, rows, shares, steps, size, devices)
     else:
         # The label -1 takes the last weight: that of an average labelled window.

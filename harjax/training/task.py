@@ -93,8 +93,9 @@ class Task:
 
     def label_counts(self, refit: bool) -> dict[str, int]:
         """How many labels are trained on, and how many others are only validated on."""
-        trained = np.unique(self.labelled(refit)) if self.supervision != "none" else []
-        validated = self.split.validation if self.has_labels else []
+        none = self.split.train[:0]
+        trained = np.unique(self.labelled(refit)) if self.supervision != "none" else none
+        validated = self.split.validation if self.has_labels else none
         only_validated = np.setdiff1d(validated, trained)
         return {"trained_labels": len(trained), "validation_only_labels": len(only_validated)}
 
@@ -158,7 +159,9 @@ def make_task(config: Config, dataset: Dataset) -> Task:
     subset, subset_notes = config.training_subset(windows, split.train)
     if subset is not split.train:
         partial = np.setdiff1d(training.labelled, split.train)
-        training = training._replace(labelled=np.union1d(subset, partial) if len(partial) else subset)
+        training = training._replace(
+            labelled=np.union1d(subset, partial) if len(partial) else subset
+        )
 
     windows = windows.with_channels(channels)
     test, test_notes = _test_windows(config, windows, step, split, test_dataset)
@@ -203,7 +206,9 @@ def _with_classes(
     if test_dataset:
         shared = shared_classes(windows.labels, test_dataset.labels).values()
         windows = windows.with_labels([label for label in windows.labels if label in shared])
-        label_notes.append(f"Training keeps the classes both sets have: {', '.join(windows.labels)}.")
+        label_notes.append(
+            f"Training keeps the classes both sets have: {', '.join(windows.labels)}."
+        )
     windows, base_notes = fine_tuning.with_base_classes(config, windows)
     partial_labels = None
     if compat.reads_partial_labels(config.data_version):
@@ -223,7 +228,9 @@ def _split(config: Config, dataset: Dataset, windows: Windows, step: int, with_t
     present = set(np.unique(windows.subjects[windows.y >= 0]))
     # A subject that the user moves to one side leaves the data set's list of the other.
     test = [s for s in dataset.test_subjects if s in present - set(config.validation_subjects)]
-    validation = [s for s in dataset.validation_subjects if s in present - set(config.test_subjects)]
+    validation = [
+        s for s in dataset.validation_subjects if s in present - set(config.test_subjects)
+    ]
     overlap = None
     if compat.leaves_out_all_overlap_in_time_splits(config.data_version):
         overlap = -(-windows.x.shape[1] // step) - 1

@@ -220,13 +220,15 @@ class Trainer:
 
     def _callback_stops(self) -> bool:
         progress = self.progress
-        request = stop_request(self.context.on_row(dict(progress.history[-1]), progress.epochs_left))
+        request = stop_request(
+            self.context.on_row(dict(progress.history[-1]), progress.epochs_left)
+        )
         if isinstance(request, str):
             self._warn(
                 f"the callback returned {request}, and so stopped training after epoch "
                 f"{progress.epoch}. Return True to stop, and None to go on."
             )
-        return broadcast(bool(request), self.context.devices)
+        return bool(broadcast(bool(request), self.context.devices))
 
     def _warn(self, text: str) -> None:
         self.progress.warnings.append(notes.warning(text, notes.Kind.TRAINING))

@@ -38,7 +38,7 @@ def transferred(
         saved: The variables to start from. Those that the new network lacks are ignored.
         labels: The new network's classes.
         saved_labels: The saved network's classes, if known. The head's columns follow them by name.
-        allows_new_layers: Whether a layer that `saved` lacks keeps its fresh weights, or is refused.
+        allows_new_layers: Whether a layer that `saved` lacks stays fresh, or is refused.
     """
     saved_leaves, leaves, untouched = flatten_dict(saved), flatten_dict(fresh), []
     for path, leaf in leaves.items():
@@ -51,8 +51,8 @@ def transferred(
             leaves[path] = weights
     if len(untouched) == len(leaves):
         raise HarjaxError(
-            f"init_from has none of the network's layers. It has {listed(saved['params'])}, and the "
-            f"network has {listed(fresh['params'])}. Give the layers that they share the same names."
+            f"init_from has none of the network's layers. It has {listed(saved['params'])}, and "
+            f"the network has {listed(fresh['params'])}. Give shared layers the same names."
         )
     layers = listed(dict.fromkeys("/".join(path[1:-1] or path[1:]) for path in untouched))
     note = notes.Note(f"init_from has no weights for {layers}, which start afresh.")

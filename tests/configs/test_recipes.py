@@ -9,7 +9,7 @@ from harjax import HarjaxError, get_config
 from harjax.configs import CONFIGS, OTHER_RECIPES, BaselineConfig
 from harjax.configs.figures import reported_for
 from harjax.data.dataset import Dataset
-from harjax.inference.model import flatten_tree
+from harjax.inference.model_files import flatten_tree
 from harjax.signal import ZCA, Pipeline, Signals, WithoutGravity
 from harjax.training.task import make_task
 

@@ -99,7 +99,7 @@ def test_a_label_with_a_bar_is_partial_only_if_declared_or_made_of_classes():
 
 def test_the_loss_of_a_partial_label_uses_its_candidates_summed_probability():
     logits = np.log([[0.5, 0.3, 0.2]] * 2)
-    objective = Classification(class_sets=((1, 2),))
+    objective = Classification(partial_labels=((1, 2),))
     losses = objective.cross_entropy(logits, np.array([1, 3]), Settings({}, label_smoothing=0.0))
     np.testing.assert_allclose(losses, -np.log([0.3, 0.5]), rtol=1e-5)
 

@@ -12,7 +12,7 @@ import jax
 from harjax import workers
 from harjax.configs.base import Config
 from harjax.errors import HarjaxError
-from harjax.training.context import Callback, Row, RunContext
+from harjax.training.context import Callback, Row, RunContext, stop_request
 from harjax.training.devices import epochs
 from harjax.training.devices.board import Board
 from harjax.training.devices.epochs import Training
@@ -75,7 +75,7 @@ class Pool:
 
             def on_row(job: Job, row: Row, epochs_left: int) -> Any:
                 board.epoch(job.title, row, epochs_left)
-                return self.callback({**row, **job.tags}) if self.callback else None
+                return stop_request(self.callback and self.callback({**row, **job.tags}))
 
             def end(job: Job, outcome: Any) -> None:
                 board.end(job.title, on_end(job, outcome))
