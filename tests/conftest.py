@@ -75,3 +75,7 @@ def toy_run(tmp_path_factory, toy_npz):
 
     out = tmp_path_factory.mktemp("run")
     return harjax.train("compact", toy_npz, out=out, verbose=False, **SMALL | {"epochs": 25})
+
+
+def pytest_addoption(parser):
+    parser.addoption("--draws", type=int, default=16, help="Runs that test_combinations.py draws.")

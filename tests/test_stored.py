@@ -10,6 +10,7 @@ from toys import assert_same_parameters
 
 import harjax
 from harjax.training.run_folder import read_config
+from harjax.training.task import make_task, open_for
 
 RUNS = sorted(path.parent for path in Path(__file__).parent.glob("stored/*/*/model.json"))
 
@@ -81,3 +82,61 @@ def test_a_sweep_trains_its_missing_trial_as_it_would_have(runs, cli):
     assert status == 0 and "1 of them already finished" in said and "moved on" in said
     assert sorted(runs.glob("ronao_l1-sweep-*/trials/*")) == [lost, kept]
     assert_same_parameters(harjax.load_model(lost), expected, 1e-4)
+
+
+SECOND = Path(__file__).parent / "stored/v2"
+MADE_BY = json.loads((SECOND / "commands.json").read_text())
+
+
+@pytest.fixture
+def second_release(tmp_path, monkeypatch, cli):
+    """Repeats a command of the second release beside its folders. Gives the folder and the output.
+
+    The folders that were made from `diary` hold its path then, which their names depend on. So
+    their commands get `--out`, and find the data where it is now.
+    """
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(SECOND / "diary", "diary")
+    shutil.copytree(SECOND / "folders", "runs")
+
+    def repeat(key):
+        folder, words = Path("runs", MADE_BY[key]["folder"]), MADE_BY[key]["command"].split()
+        status, printed, said = cli(*words, *[f"--out={folder}"] * ("--dataset=diary" in words))
+        assert status == 0, said
+        assert len(list(Path("runs").iterdir())) == len(MADE_BY)
+        return folder, printed + said
+
+    return repeat
+
+
+FINISHED = ("ensemble", "final", "label_fraction", "baseline_fraction", "manifest", "fine_tuned")
+
+
+@pytest.mark.parametrize("key", FINISHED)
+def test_a_finished_folder_of_the_second_release_answers_to_its_command(key, second_release):
+    folder, said = second_release(key)
+    assert "already finished" in said and "data_version=2 (now 3)" in said
+    assert ("more labels than it reported" in said) == key.endswith("fraction")
+    stored = SECOND / "folders" / folder.name / "metrics.json"
+    assert (folder / "metrics.json").read_bytes() == stored.read_bytes()
+
+
+@pytest.mark.parametrize("key", [key for key in FINISHED if key != "final"])
+def test_a_model_of_the_second_release_predicts_as_it_did(key):
+    folder = SECOND / "folders" / MADE_BY[key]["folder"]
+    model, config = harjax.load_model(folder), read_config(folder)[0]
+    if config.dataset != "watch":
+        config = config.replace(dataset=str(SECOND / "diary"))
+    test = make_task(config, open_for(config)).test
+    expected = np.load(folder / "probabilities.npz")["test"]
+    np.testing.assert_allclose(model.predict_proba(test.x), expected, atol=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("key", [path.name for path in sorted(SECOND.glob("resumed/*"))])
+def test_an_unfinished_folder_of_the_second_release_ends_as_it_would_have(key, second_release):
+    folder, said = second_release(key)
+    assert "Resuming after epoch" in said
+    assert ("more labels than it reported" in said) == ("fraction" in key)
+    expected = harjax.load_model(SECOND / "resumed" / key)
+    assert_same_parameters(harjax.load_model(folder), expected, 1e-3)

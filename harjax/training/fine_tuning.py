@@ -130,7 +130,7 @@ def with_base_classes(config: Config, windows: Windows) -> tuple[Windows, list[s
     """Says which of the saved model's classes the data lacks. `keep_classes` adds them to it."""
     source, keeps = _source(config), getattr(config, "keep_classes", False)
     if keeps and (not source or source.startswith(_VARIABLES)):
-        raise HarjaxError("keep_classes is for fine-tuning a model. Give one as --init_from too.")
+        raise HarjaxError("keep_classes is for fine-tuning. Give --init_from a model too.")
     saved = saved_labels(config)
     if not saved:
         return windows, []

@@ -247,11 +247,12 @@ def spoiled(after):
     )
 
 
-def test_a_fall_to_chance_is_noticed_and_the_best_model_kept(capsys):
-    run = train(optimizer=spoiled(after=30), epochs=40, keep="best", patience=0, verbose=True)
+def test_a_fall_to_chance_is_noticed_and_the_best_model_kept():
+    with pytest.warns(harjax.HarjaxWarning, match="diverged"):
+        run = train(optimizer=spoiled(after=30), epochs=40, keep="best", patience=0)
     assert (run.metrics["stopped_by"], run.metrics["epochs"]) == ("divergence", 14)
     assert run.metrics["test"]["accuracy"] > 0.6
-    assert "diverged" in run.metrics["notes"][-1] and "diverged" in capsys.readouterr().err
+    assert "diverged" in run.metrics["notes"][-1]
     assert "learnt nothing" in train(optimizer=spoiled(after=0), epochs=4).metrics["notes"][-1]
 
 

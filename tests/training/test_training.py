@@ -22,8 +22,7 @@ from toys import (
 import harjax
 from harjax import HarjaxError
 from harjax.core.batches import class_weights, shuffled
-from harjax.training import checkpoints
-from harjax.training import trainer as loop
+from harjax.training import checkpoints, trainer
 from harjax.training.run_folder import locked
 
 
@@ -131,14 +130,14 @@ def test_a_nan_loss_stops_with_its_likely_cause():
 def interrupt_at(monkeypatch, epochs):
     """Checkpoints every epoch, and raises Ctrl-C as the epoch after the given count ends."""
     monkeypatch.setattr(checkpoints.Checkpoints, "due", True)
-    judge = loop.Trainer._judge
+    score_epoch = trainer.Trainer._score_epoch
 
     def interrupted(trainer, *arguments):
         if len(trainer.progress.history) == epochs:
             raise KeyboardInterrupt
-        return judge(trainer, *arguments)
+        return score_epoch(trainer, *arguments)
 
-    monkeypatch.setattr(loop.Trainer, "_judge", interrupted)
+    monkeypatch.setattr(trainer.Trainer, "_score_epoch", interrupted)
 
 
 NO_DROPOUT = {"dropout": 0, "channel_dropout": 0}
