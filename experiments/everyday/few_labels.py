@@ -7,7 +7,6 @@ default recipes, and are scored on the set's test subjects. With fields, it trie
 fine-tuning, scores on the validation subjects instead, and writes no file.
 """
 
-import dataclasses
 import sys
 from typing import Any
 
@@ -56,7 +55,7 @@ def measure(dataset: str, changes: dict[str, str]) -> list[dict[str, Any]]:
         split = Split(train, train[:16], train[:0], train[:0])
         run = {"seed": seed, "people": sorted(set(task.windows.subjects[train].tolist()))}
         for name, config in configs.items():
-            own = dataclasses.replace(task, split=split, uncompressed=None)
+            own = task.with_split(config, split)
             model, _ = trained(config.replace(seed=seed), own)
             hits = model.predict_proba(scored.x).argmax(1) == scored.y
             run[name] = {

@@ -57,7 +57,7 @@ def _model_without(config: Config, task: Task, sets: np.ndarray, group: str) -> 
         kept, has_class = ~np.isin(sets, GROUPS[group]), task.windows.y >= 0
         train, partial = np.flatnonzero(kept & has_class), np.flatnonzero(kept & ~has_class)
         split = Split(train, evenly_spread(train, 16), train[:0], partial)
-        model, seconds = trained(config, dataclasses.replace(task, split=split, uncompressed=None))
+        model, seconds = trained(config, task.with_split(config, split))
         print(f"Trained without group {group} in {seconds:.0f} CPU s: {folder}", flush=True)
         model.save(folder)
     return harjax.load_model(folder)
@@ -66,8 +66,8 @@ def _model_without(config: Config, task: Task, sets: np.ndarray, group: str) -> 
 def _score_set(
     model: harjax.Model, task: Task, in_set: np.ndarray, positions: np.ndarray
 ) -> dict[str, Any]:
-    assert task.class_sets
-    labels, members, y = task.windows.labels, task.class_sets.members, task.targets
+    assert task.partial_labels
+    labels, members, y = task.windows.labels, task.partial_labels.members, task.targets
     names = np.array([*labels, *("|".join(labels[c] for c in each) for each in members)])
     index = np.flatnonzero(in_set & (y >= 0))
     cells = np.char.add(positions[index], names[y[index]])

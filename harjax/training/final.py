@@ -15,7 +15,6 @@ from harjax.data.windows import evenly_spread
 from harjax.errors import HarjaxError
 from harjax.metrics.scores import metric_title, score
 from harjax.training import run_folder as folders
-from harjax.training.fractions import with_fractions
 from harjax.training.task import Task
 
 # The loop needs validation windows, so a few training windows stand in. Nothing is chosen by them.
@@ -81,18 +80,13 @@ def on_everything(config: Config, task: Task, runs: Sequence[Scored] = ()) -> tu
     thinning = config
     if not compat.fractions_hold_for_every_phase(config.data_version):
         thinning = config.replace(train_fraction=1, label_fraction=1)
-    targets = task.partial_labels.y if task.partial_labels else task.windows.y
-    split, training, refit = with_fractions(thinning, split, targets, len(task.windows.labels))
+    whole = task.with_split(thinning, split)
+    split = whole.split
     if not config.refit:
         split = dataclasses.replace(split, validation=evenly_spread(split.train, _STAND_IN_WINDOWS))
+    kept_notes = _notes_without_split(task, holds_out=config.refit)
     return config, dataclasses.replace(
-        task,
-        split=split,
-        training=training,
-        refit=refit,
-        test=task.test.take(none),
-        notes=_notes_without_split(task, holds_out=config.refit),
-        uncompressed=None,
+        whole, split=split, test=task.test.take(none), notes=kept_notes
     )
 
 

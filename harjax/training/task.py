@@ -56,6 +56,18 @@ class Task:
     uncompressed: np.ndarray | None = None
     partial_labels: PartialLabels | None = None
 
+    def __post_init__(self) -> None:
+        labelled = self.training.labelled
+        assert (self.windows.y[labelled] >= 0).sum() == len(self.split.train), "Use with_split."
+
+    def with_split(self, config: Config, split: Split) -> "Task":
+        """The same windows under another split, with the config's fractions applied to it."""
+        targets = self.partial_labels.y if self.partial_labels else self.windows.y
+        split, training, refit = with_fractions(config, split, targets, len(self.windows.labels))
+        return dataclasses.replace(
+            self, split=split, training=training, refit=refit, uncompressed=None
+        )
+
     @property
     def split_notes(self) -> list[str]:
         return _split_notes(self.split)
