@@ -11,7 +11,7 @@ from radon.complexity import add_inner_blocks, cc_visit
 from radon.visitors import Function
 
 LIMIT = 15
-EXEMPT = Path("harjax/reading/units")
+EXEMPT = Path("harjax/reading/units/legacy")
 
 
 def too_complex(path: Path) -> Iterator[str]:

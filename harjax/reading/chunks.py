@@ -18,7 +18,7 @@ from harjax.reading.questions import Question
 from harjax.reading.raw_recording import Assembler, RawRecording
 from harjax.reading.signals import Signal
 from harjax.reading.sources import Source, open_source
-from harjax.reading.units.case import Case
+from harjax.reading.units.pending import PendingSensor
 
 CHUNK_ROWS = 400_000  # About an hour at 100 Hz, or some tens of megabytes.
 _RawChunk = tuple[list[Signal], bool]  # Signals in the file's units, and whether they are the last.
@@ -79,10 +79,10 @@ def _raw_chunks(source: Source, options: ReadOptions) -> Generator[_RawChunk, No
             signals = []
 
 
-def _decide_units(first: RawRecording, path: Path, options: ReadOptions) -> list[Case]:
+def _decide_units(first: RawRecording, path: Path, options: ReadOptions) -> list[PendingSensor]:
     """Decides from the first chunk. If that is too still to show a unit, later chunks help."""
 
-    def attempt(*others: RawRecording) -> list[Case] | Question:
+    def attempt(*others: RawRecording) -> list[PendingSensor] | Question:
         try:
             return raw_recording.decide_units([first, *others], options)[0]
         except Question as question:
@@ -108,10 +108,12 @@ def _decide_units(first: RawRecording, path: Path, options: ReadOptions) -> list
     return result
 
 
-def _is_conclusive(result: list[Case] | Question) -> bool:
+def _is_conclusive(result: list[PendingSensor] | Question) -> bool:
     return isinstance(result, list) and all(
-        case.decision.conclusive if case.decision else not case.motion.blank or case.kind != "acc"
-        for case in result
+        each.decision.conclusive
+        if each.decision
+        else not each.motion.is_blank or each.kind != "acc"
+        for each in result
     )
 
 

@@ -19,8 +19,8 @@ from harjax.reading.signals import Decision, Signal
 from harjax.reading.table.columns import parse_name
 from harjax.reading.table.sensors import SensorColumns
 from harjax.reading.table.table import Table
-from harjax.reading.units.case import Case
 from harjax.reading.units.motion import is_zero
+from harjax.reading.units.pending import PendingSensor
 
 
 class Plan:
@@ -30,15 +30,15 @@ class Plan:
         named: Each sensor's name, and the decision on its unit.
     """
 
-    def __init__(self, cases: Sequence[Case], options: ReadOptions) -> None:
-        self._cases, self._options = cases, options
+    def __init__(self, pending: Sequence[PendingSensor], options: ReadOptions) -> None:
+        self._pending, self._options = pending, options
         self._axes = axis_mapping(options.axes.split(",")) if options.axes else None
         self._zeros: Counter[str] = Counter()
         self._repeats: dict[str, RepeatedReadings] = defaultdict(RepeatedReadings)
         self._rates: dict[str, MixedRate] = defaultdict(MixedRate)
         self._derived: dict[str, str] = {}
         self.named: dict[SensorColumns, tuple[str, Decision]] = {}
-        kept = [(case.signal, case.decision) for case in cases if case.decision]
+        kept = [(each.signal, each.decision) for each in pending if each.decision]
         keys = [(decision.kind, signal.group.position) for signal, decision in kept]
         # A position is kept only where it tells two apart.
         positioned = len({kind for kind, _ in keys}) < len(keys)
@@ -85,17 +85,17 @@ class Plan:
 
     def notes(self, others: Sequence[str]) -> list[str]:
         """Notes on what was inferred, after the app's name and `others`."""
-        signals = [case.signal for case in self._cases]
+        signals = [each.signal for each in self._pending]
         notes = [f"Read as {', '.join(dict.fromkeys(s.app.name for s in signals))}.", *others]
-        for case in self._cases:
-            signal = case.signal
+        for each in self._pending:
+            signal = each.signal
             if signal.group in self.named:
                 name, decision = self.named[signal.group]
                 clock = f"times from {signal.clock.account}"
                 notes.append(
                     f"{name}: {signal.title} of {signal.table.name}; {decision.account}; {clock}."
                 )
-            notes += case.notes
+            notes += each.notes
         return notes + [f"{name}: {how}." for name, how in self._derived.items()]
 
     def remarks(self, signals: Sequence[Signal]) -> list[str]:

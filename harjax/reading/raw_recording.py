@@ -31,9 +31,9 @@ from harjax.reading.sources import (
 )
 from harjax.reading.table.extract import Block, Extractor
 from harjax.reading.table.table import Table
-from harjax.reading.units.case import Case
 from harjax.reading.units.decide import decide
 from harjax.reading.units.names import parse_units
+from harjax.reading.units.pending import PendingSensor
 
 __all__ = [
     "NoSensors",
@@ -217,17 +217,19 @@ def _grouped(
         yield raw
 
 
-def decide_units(raws: Sequence[RawRecording], options: ReadOptions) -> list[list[Case]]:
+def decide_units(raws: Sequence[RawRecording], options: ReadOptions) -> list[list[PendingSensor]]:
     """Decides the units of all the signals together, or raises the first recording's question."""
     given = parse_units(options.units)
-    decided = [[Case(signal, raw.metadata, given) for signal in raw.signals] for raw in raws]
-    for cases in decided:
-        for case in cases:
-            case.beside = cases
-    decide([case for cases in decided for case in cases], options)
-    for raw, cases in zip(raws, decided, strict=True):
-        doubts = [signal.clock.ambiguity for signal in raw.signals if signal.clock.ambiguity]
-        doubts += [
+    decided = [
+        [PendingSensor(signal, raw.metadata, given) for signal in raw.signals] for raw in raws
+    ]
+    for pending in decided:
+        for each in pending:
+            each.siblings = pending
+    decide([each for pending in decided for each in pending], options)
+    for raw, pending in zip(raws, decided, strict=True):
+        ambiguities = [signal.clock.ambiguity for signal in raw.signals if signal.clock.ambiguity]
+        ambiguities += [
             Ambiguity(
                 f"{signal.clock.account} is no clock, as sorting by it scrambles the samples",
                 "rate",
@@ -236,13 +238,17 @@ def decide_units(raws: Sequence[RawRecording], options: ReadOptions) -> list[lis
             for signal in raw.signals
             if signal.repair.scrambled
         ]
-        if doubts := doubts + [doubt for case in cases for doubt in case.doubts]:
-            raise Question.of(raw.name, doubts, options.units)
+        if ambiguities := ambiguities + [
+            ambiguity for each in pending for ambiguity in each.ambiguities
+        ]:
+            raise Question.of(raw.name, ambiguities, options.units)
     return decided
 
 
-def _in_standard_units(raw: RawRecording, cases: Sequence[Case], options: ReadOptions) -> Recording:
-    plan = combine.Plan(cases, options)
+def _in_standard_units(
+    raw: RawRecording, pending: Sequence[PendingSensor], options: ReadOptions
+) -> Recording:
+    plan = combine.Plan(pending, options)
     sensors = plan.sensors(raw.signals, raw.origin)
     all_notes = plan.notes(raw.notes) + plan.remarks(raw.signals)
     if not sensors:
@@ -255,5 +261,6 @@ def finish(raws: Sequence[RawRecording], options: ReadOptions) -> list[Recording
     """Converts raw recordings, with their units, signs and gravity decided together."""
     decided = decide_units(raws, options)
     return [
-        _in_standard_units(raw, cases, options) for raw, cases in zip(raws, decided, strict=True)
+        _in_standard_units(raw, pending, options)
+        for raw, pending in zip(raws, decided, strict=True)
     ]

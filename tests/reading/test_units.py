@@ -10,7 +10,7 @@ from written import ACC, GYRO, NAMES, TIMES, G, assert_right, text
 from harjax import HarjaxError, read_recording
 from harjax.reading.options import ReadOptions
 from harjax.reading.raw_recording import finish, read_raw_path
-from harjax.reading.units.pace import Pace
+from harjax.reading.units.spectrum import Spectrum
 
 PULL = np.tile([0, 0, G], (100, 1))
 NANOSECONDS = (TIMES * 1e9).round().astype(np.int64) + 17 * 10**17
@@ -90,13 +90,17 @@ def test_jumps_hold_gravity_though_most_of_them_is_free_fall(read):
     )
 
 
-def test_the_pace_of_a_tone_and_of_noise():
+def test_the_spectrum_of_a_tone_and_of_noise():
     times = np.arange(200) / 50
-    tone = Pace(np.c_[G + 4 * np.sin(2 * np.pi * 2 * times), 0 * times, 0 * times][None], 50)
-    assert tone.hertz == pytest.approx(2, abs=0.15) and tone.hiss < 1e-4 and tone.rhythm > 0.99
-    assert tone.reach == pytest.approx(4 / (4 * np.pi) ** 2 / np.sqrt(2), rel=0.1)
-    noise = Pace(np.random.default_rng(0).normal(size=(20, 200, 3)), 50)
-    assert noise.hiss == pytest.approx(0.5, abs=0.03) and noise.rhythm < 0.25
+    tone = Spectrum(np.c_[G + 4 * np.sin(2 * np.pi * 2 * times), 0 * times, 0 * times][None], 50)
+    assert (
+        tone.median_hz == pytest.approx(2, abs=0.15)
+        and tone.high_band_share < 1e-4
+        and tone.periodicity > 0.99
+    )
+    assert tone.displacement == pytest.approx(4 / (4 * np.pi) ** 2 / np.sqrt(2), rel=0.1)
+    noise = Spectrum(np.random.default_rng(0).normal(size=(20, 200, 3)), 50)
+    assert noise.high_band_share == pytest.approx(0.5, abs=0.03) and noise.periodicity < 0.25
 
 
 def test_a_run_shows_its_unit(read):

@@ -1,48 +1,75 @@
-"""Settles each signal's kind, unit and sign, or leaves a doubt.
-
-In order of trust: the user's flags, what the file states, what its vendor documents, and physics.
-Signals with the same columns, in all the recordings of a data set, pool what physics shows.
-"""
+"""Decides each signal's kind, unit and sign, or records a question."""
 
 from collections.abc import Sequence
 
-from harjax.reading import check
+from harjax import compat
+from harjax.reading.apps import search
 from harjax.reading.options import ReadOptions
 from harjax.reading.signals import Decision
-from harjax.reading.units import accelerometer, gyroscope
-from harjax.reading.units.case import DOCUMENTED, Case
+from harjax.reading.units.legacy import accelerometer, gyroscope
+from harjax.reading.units.legacy import accelerometer as legacy_accelerometer
+from harjax.reading.units.legacy import gyroscope as legacy_gyroscope
 from harjax.reading.units.names import ACCELERATIONS, SCALES, scale_of
+from harjax.reading.units.pending import VENDOR, PendingSensor
+
+# The Earth's field is 25 to 65 µT, and a phone's own magnets add to it until it is calibrated.
+_FIELD_UT, _UNCALIBRATED_FIELD_UT = (12.0, 150.0), (12.0, 3000.0)
+_AIR_PRESSURE_HPA = (300.0, 1200.0)
+_USUAL_FIELD_UNITS = ("uT", "gauss", "nT", "T")
 
 
-def decide(cases: Sequence[Case], options: ReadOptions) -> None:
-    """Fills in the cases of one recording or of many."""
-    for kind in ACCELERATIONS:  # What holds gravity goes first, since the rest may follow it.
-        accelerometer.settle([case for case in cases if case.kind == kind], options)
-    for case in cases:
-        if case.decision and case.kind in case.signal.app.ios_kinds:
-            accelerometer.turn_from_ios(case, case.decision, options)
-    gyroscope.settle([case for case in cases if case.kind == "gyro"], options)
-    for case in cases:
-        if case.kind in ("mag", "baro"):
-            _ambient(case)
-
-
-def _ambient(case: Case) -> None:
-    """A magnetometer or barometer. One that shows no unit is left out, as most models can be."""
-    kind, motion, group = case.kind, case.motion, case.signal.group
-    unit, source = case.told
-    if not unit and (documented := case.signal.app.units.get(kind)):
-        unit, source = documented, DOCUMENTED
-    if not unit and not (case.strange_unit and kind == "baro"):
-        usual = ("uT", "gauss", "nT", "T") if kind == "mag" else SCALES[kind]
-        fitting = (u for u in usual if check.is_ambient(motion, kind, u, group.uncalibrated))
-        unit, source = next(fitting, ""), "from its size"
-    # A magnet nearby can give any field, so only pressure can contradict its unit.
-    if motion.blank:
-        case.notes.append(f"Left out {kind} in {case.signal.table.name}: it is all zeros.")
-    elif unit and (kind == "mag" or check.is_ambient(motion, kind, unit, False)):
-        case.decision = Decision(kind, unit, scale_of(kind, unit), f"{unit} ({source})")
+def decide(sensors: Sequence[PendingSensor], options: ReadOptions) -> None:
+    """Decides the sensors of one recording, or of a whole data set together."""
+    if compat.scores_unit_hypotheses(options.version):
+        decide_acceleration, decide_rotation = accelerometer.decide, gyroscope.decide
     else:
-        case.notes.append(
-            f"Left out {kind}: its size, {motion.typical:.4g}, shows no unit (--units)."
-        )
+        decide_acceleration, decide_rotation = legacy_accelerometer.decide, legacy_gyroscope.decide
+    for kind in ACCELERATIONS:  # Those with gravity go first, since the rest may follow them.
+        decide_acceleration([sensor for sensor in sensors if sensor.kind == kind], options)
+    for sensor in sensors:
+        if sensor.decision and sensor.kind in sensor.signal.app.ios_kinds:
+            _correct_ios_sign(sensor, sensor.decision, options)
+    decide_rotation([sensor for sensor in sensors if sensor.kind == "gyro"], options)
+    for sensor in sensors:
+        if sensor.kind in ("mag", "baro"):
+            _decide_ambient(sensor)
+
+
+def _correct_ios_sign(sensor: PendingSensor, decision: Decision, options: ReadOptions) -> None:
+    """The samples cannot show the sign of acceleration, so it comes from the user or the app."""
+    signal = sensor.signal
+    if options.platform:
+        is_ios, source = options.platform == "ios", "--platform"
+    else:
+        in_table = (s.decision for s in sensor.siblings if s.signal.table is signal.table)
+        is_in_g = signal.app.ios_in_g and any(other and other.unit == "g" for other in in_table)
+        facts = f"{sensor.metadata}\nfirst row={signal.table.sample[0][0]}"
+        is_ios, source = is_in_g or bool(search(signal.app.ios, facts)), f"{VENDOR}; --platform"
+    if is_ios:
+        account = f"{decision.account}, sign turned from iOS's ({source})"
+        sensor.decision = decision._replace(scale=-decision.scale, account=account)
+
+
+def _decide_ambient(sensor: PendingSensor) -> None:
+    """A magnetometer or a barometer. Few models need one, so an unclear one is left out."""
+    kind, motion = sensor.kind, sensor.motion
+    unit, source = sensor.stated_unit
+    if not unit and (documented := sensor.signal.app.units.get(kind)):
+        unit, source = documented, VENDOR
+    if not unit and not (sensor.foreign_unit and kind == "baro"):
+        usual = _USUAL_FIELD_UNITS if kind == "mag" else SCALES[kind]
+        unit, source = next((u for u in usual if _is_ambient(sensor, u)), ""), "from its size"
+    # A magnet nearby can give any field, so only pressure can contradict its unit.
+    if motion.is_blank:
+        sensor.leave_out(f"{kind} in {sensor.signal.table.name}: it is all zeros")
+    elif unit and (kind == "mag" or _is_ambient(sensor, unit)):
+        sensor.decision = Decision(kind, unit, scale_of(kind, unit), f"{unit} ({source})")
+    else:
+        sensor.leave_out(f"{kind}: its size, {motion.median_norm:.4g}, shows no unit (--units)")
+
+
+def _is_ambient(sensor: PendingSensor, unit: str) -> bool:
+    """Whether in that unit it could be the Earth's field, or the pressure of the air."""
+    field = _UNCALIBRATED_FIELD_UT if sensor.signal.group.uncalibrated else _FIELD_UT
+    low, high = _AIR_PRESSURE_HPA if sensor.kind == "baro" else field
+    return low < sensor.motion.median_norm * abs(scale_of(sensor.kind, unit)) < high

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from harjax.reading.units.legacy.body_motion import is_smooth
+from harjax.reading.units.legacy.turning import Turning
+from harjax.reading.units.legacy.votes import FAINT, LIKELY, SURE, Vote
 from harjax.reading.units.motion import Motion
 from harjax.reading.units.names import scale_of
-from harjax.reading.units.turning import Turning
-from harjax.reading.units.votes import FAINT, LIKELY, SURE, Vote
 
 _DEGREE = math.pi / 180
 # 2000 deg/s is the widest range of a phone's gyroscope, and 4000 of a sports sensor's.
@@ -34,14 +35,14 @@ class Fit:
     """How well each unit explains the turning of gravity."""
 
     def __init__(self, pull: Pull | None) -> None:
-        self._pull = pull if pull and pull.turning and pull.turning.count else None
-        self._enough = bool(pull and pull.turning and pull.turning.count > 2)
+        self._pull = pull if pull and pull.turning and pull.turning.frame.count else None
+        self._enough = bool(pull and pull.turning and pull.turning.frame.count > 2)
         self.unturned, *self._errors = self._misfit([0, 1, -1, _DEGREE, -_DEGREE])
 
     def _misfit(self, scales: list[float], unbiased: bool = False) -> list[float]:
         if not (self._pull and self._pull.turning):
             return [0.0] * len(scales)
-        return self._pull.turning.misfit(self._pull.g, scales, unbiased).tolist()
+        return self._pull.turning.frame.tilt_error(self._pull.g, scales, unbiased).tolist()
 
     def confirms(self, error: float) -> bool:
         return self.unturned > 0.02 and error < min(0.6 * self.unturned, 0.9)
@@ -74,7 +75,9 @@ class Fit:
             return Vote("+", SURE if self.confirms(right) else LIKELY)
         if not (self._enough and self._pull and self._pull.turning and left < 1.1 * right):
             return Vote()
-        still, kept, turned = self._pull.turning.tapered_misfit(self._pull.g, [0, scale, -scale])
+        still, kept, turned = self._pull.turning.frame.gravity_error(
+            self._pull.g, [0, scale, -scale]
+        )
         if right - left > 0.12 and left < min(1.3 * self.unturned, 0.7 * right, 0.8):
             clear = self.unturned > 0.2 and left < min(0.75 * self.unturned, 0.6 * right)
             return Vote("-", SURE if clear and turned < 0.1 else FAINT, _OPPOSITE)
@@ -95,7 +98,7 @@ class Fit:
 
 
 def unit_shown(gyro: Motion, pull: Pull | None, fit: Fit) -> Vote:
-    if gyro.blank:
+    if gyro.is_blank:
         return Vote("rad/s", FAINT, "it reads zero")
     if (vote := fit.confirmed()).weight:
         return vote
@@ -104,55 +107,62 @@ def unit_shown(gyro: Motion, pull: Pull | None, fit: Fit) -> Vote:
             if 0.6 < scale / scale_of("gyro", unit) < 1.6:
                 return Vote(unit, LIKELY, _FITS)
         return Vote()
-    counts = gyro.whole and (pull is None or pull.motion.whole)
+    counts = gyro.is_integer and (pull is None or pull.motion.is_integer)
     if counts or gyro.peak > 2500:
         return Vote()
-    if pull is None or pull.motion.blank:
+    if pull is None or pull.motion.is_blank:
         return _alone(gyro)
     return _by_size(gyro, pull.shaking, fit)
 
 
 def _is_quiet(gyro: Motion) -> bool:
     """In deg/s it would be below a sensor's noise, or move less than a person at rest does."""
-    moves = gyro.pace.hiss < 0.15 and gyro.lasting < 0.5 * gyro.mean
-    return gyro.calm < 0.04 or (gyro.swing < 0.4 and moves)
+    moves = gyro.spectrum.high_band_share < 0.15 and gyro.steady_4s < 0.5 * gyro.mean_norm
+    return gyro.calm_spread < 0.04 or (gyro.spread < 0.4 and moves)
 
 
 def _alone(gyro: Motion) -> Vote:
     """A walk in rad/s is as large as fidgeting in deg/s, but only the walk is steady."""
-    bias = gyro.lasting / gyro.mean
-    if gyro.high > 20:
-        moving = gyro.smooth or bias < 0.3  # Or else it may be noise, in a far smaller unit.
-        fast = moving and gyro.typical < 500
+    bias = gyro.steady_4s / gyro.mean_norm
+    if gyro.high_norm > 20:
+        moving = is_smooth(gyro) or bias < 0.3  # Or else it may be noise, in a far smaller unit.
+        fast = moving and gyro.median_norm < 500
         return Vote("deg/s", LIKELY, "it is too fast for rad/s") if fast else Vote()
-    if gyro.high < 0.03:
+    if gyro.high_norm < 0.03:
         return Vote("rad/s", FAINT, "it hardly moves")
-    pace = gyro.pace
+    spectrum = gyro.spectrum
     if _is_quiet(gyro):
         return Vote("rad/s", LIKELY, _QUIET)
-    evenness = gyro.calm / max(gyro.swing, 1e-9)
-    repeated = pace.rhythm > (0.7 if gyro.typical < 5 else 0.85) and evenness > 0.6
-    kept_up = evenness > 0.75 and bias < 0.12 and pace.hiss < 0.25
-    sweeping = pace.hiss < 0.012 and pace.rhythm > 0.55 and evenness > 0.35 and gyro.typical < 5
-    if (repeated or kept_up or sweeping) and pace.hertz < 4:  # A tremor or an engine is faster.
+    evenness = gyro.calm_spread / max(gyro.spread, 1e-9)
+    repeated = spectrum.periodicity > (0.7 if gyro.median_norm < 5 else 0.85) and evenness > 0.6
+    kept_up = evenness > 0.75 and bias < 0.12 and spectrum.high_band_share < 0.25
+    sweeping = (
+        spectrum.high_band_share < 0.012
+        and spectrum.periodicity > 0.55
+        and evenness > 0.35
+        and gyro.median_norm < 5
+    )
+    if (
+        repeated or kept_up or sweeping
+    ) and spectrum.median_hz < 4:  # A tremor or an engine is faster.
         return Vote("rad/s", LIKELY, "it is too slow for deg/s, in so steady a movement")
     return Vote()
 
 
 def _by_size(gyro: Motion, shaking: float, fit: Fit) -> Vote:
     """On a body, turning of 0.3 to 12 rad/s goes with each g of shaking."""
-    ratio = gyro.swing / max(shaking, 0.002)
-    if gyro.swing < 0.03 and gyro.high < 0.25 and shaking < 0.04:
+    ratio = gyro.spread / max(shaking, 0.002)
+    if gyro.spread < 0.03 and gyro.high_norm < 0.25 and shaking < 0.04:
         return Vote("rad/s", FAINT, "it hardly moves")
     if ratio > 1500 or (shaking < 0.04 and fit.refutes(_DEGREE)):
         return Vote()
-    if gyro.high > 20:
+    if gyro.high_norm > 20:
         return Vote("deg/s", LIKELY, "it is too fast for rad/s")
-    if ratio < 7 and shaking < 0.1 and (gyro.calm < 0.055 or _is_quiet(gyro)):
+    if ratio < 7 and shaking < 0.1 and (gyro.calm_spread < 0.055 or _is_quiet(gyro)):
         return Vote("rad/s", FAINT, _QUIET)
     if not fit.refutes(1.0):
         if ratio < (40 if fit.unturned and shaking > 0.02 else 12) and (
-            gyro.smooth or shaking > 0.04
+            is_smooth(gyro) or shaking > 0.04
         ):
             return Vote("rad/s", LIKELY, "it is too slow for deg/s, beside the acceleration")
         return Vote()
@@ -171,12 +181,12 @@ def units_left(gyro: Motion, fit: Fit) -> tuple[str, ...]:
         if counts > 5:
             milli = counts >= 500 or gyro.peak > 32768
             return (*(["mdps"] if milli else near), "deg/s/COUNTS")
-    if gyro.peak > 2500 or gyro.whole:
+    if gyro.peak > 2500 or gyro.is_integer:
         slow = ("deg/s",) * (gyro.peak <= 2500)
-        return (*slow, "deg/s/COUNTS", *("mdps",) * (not gyro.whole or gyro.peak > 32768))
-    return ("rad/s", "deg/s", "mdps")[gyro.high > 20 : 2 + (gyro.high > 20)]
+        return (*slow, "deg/s/COUNTS", *("mdps",) * (not gyro.is_integer or gyro.peak > 32768))
+    return ("rad/s", "deg/s", "mdps")[gyro.high_norm > 20 : 2 + (gyro.high_norm > 20)]
 
 
 def first_release_unit(gyro: Motion, pull: Pull | None) -> str:
-    still = pull is not None and pull.motion.swing < 0.02 * pull.g
+    still = pull is not None and pull.motion.spread < 0.02 * pull.g
     return "deg/s" if gyro.peak > 20 or (still and gyro.peak > 1.5) else "rad/s"

@@ -1,8 +1,10 @@
 """What one file's values show, and what the files of a data set show together."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
+
+from harjax.reading.units.pending import PendingSensor, by_columns
 
 SURE, LIKELY, FAINT = 3, 2, 1
 
@@ -29,3 +31,13 @@ def together(votes: Sequence[Vote]) -> list[Vote]:
         vote if vote.weight == SURE or (vote.value == value and vote.weight > FAINT) else shared
         for vote in votes
     ]
+
+
+def pooled(
+    sensors: Sequence[PendingSensor], vote: Callable[[PendingSensor], Vote]
+) -> dict[PendingSensor, Vote]:
+    """Each sensor's vote, after those with the same columns have been counted."""
+    votes: dict[PendingSensor, Vote] = {}
+    for peers in by_columns(sensors):
+        votes.update(zip(peers, together([vote(sensor) for sensor in peers]), strict=True))
+    return votes
