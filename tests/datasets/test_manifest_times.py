@@ -247,8 +247,10 @@ def test_the_second_releases_run_on_a_manifest_scores_as_it_did(tmp_path, monkey
     shutil.copytree(stored / "folders" / entry["folder"], tmp_path / "runs" / entry["folder"])
     monkeypatch.chdir(tmp_path)
     run = tmp_path / "runs" / entry["folder"]
-    _, printed, said = cli("evaluate", run, "--json")
     before = json.loads((run / "metrics.json").read_text())["test"]
+    config = json.loads((run / "config.json").read_text()) | {"dataset": str(tmp_path / "diary")}
+    (run / "config.json").write_text(json.dumps(config))
+    _, printed, said = cli("evaluate", run, "--json")
     assert json.loads(printed)["confusion"] == before["confusion"]
     assert "misplaced" not in printed + said and "changed" not in printed + said
 
