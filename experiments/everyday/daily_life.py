@@ -18,10 +18,12 @@ import pandas as pd
 from harjax import locations
 from harjax.data.channels import GRAVITY
 from harjax.data.recording import Recording, Sensor
+from harjax.datasets.loading import open_dataset
 from harjax.errors import HarjaxError
 
 _EMPATICA_HZ, _EMPATICA_COUNTS_PER_G = 32, 64
 _QROWD_HZ = 15
+_MIN_TRACK_SECONDS = 30
 # Hongn's `data_constraints.txt`: from this row on, the file repeats itself.
 _HONGN_REPEATS_FROM = {"STRESS/S02": 49_543}
 # Before the exams began at 09:00, the wristbands were carried together.
@@ -144,6 +146,16 @@ def qrowd() -> Iterator[Labelled]:
 def qrowd_course() -> Iterator[Labelled]:
     """For testing only: these seem to come from a university course that states no terms."""
     return _trips("qrowd_course", ("car", "bike", "walk", "still"))
+
+
+def wisdm2019_wrist() -> Iterator[Labelled]:
+    """Three minutes of each activity, which include chores and meals."""
+    dataset = open_dataset("wisdm2019")
+    for track in dataset.content:
+        if track.recording.startswith("wrist/"):
+            names, label = ("wisdm2019", "wrist", track.subject), dataset.labels[track.y[0]]
+            if len(track.x) >= _MIN_TRACK_SECONDS * dataset.rate_hz:
+                yield _one_activity(names, track.x, dataset.rate_hz, label, Path(track.recording))
 
 
 TRAINING_SETS: dict[str, Callable[[], Iterator[Labelled]]] = {

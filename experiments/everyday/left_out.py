@@ -2,8 +2,9 @@
 
     python experiments/everyday/left_out.py [GROUP ...] [FIELD=VALUE ...]
 
-The models are kept in harjax's cache, where `days.py` finds them. With a group or a field, it
-prints its scores and writes no result. A class at one position is scored on at most 500 windows.
+The models are kept in harjax's cache, where free_living.py finds them.
+With a group or a field, it prints its scores and writes no result. A class at one position is
+scored on at most 500 windows.
 """
 
 import dataclasses
@@ -94,6 +95,12 @@ def _score_set(
     return scores
 
 
+def parse_arguments(words: list[str]) -> tuple[list[str], dict[str, str]]:
+    """The groups, and the changes to the config."""
+    changes = dict(word.split("=", 1) for word in words if "=" in word)
+    return [word for word in words if "=" not in word], changes
+
+
 def main(groups: list[str], changes: dict[str, str]) -> None:
     config = harjax.get_config("everyday", **changes)
     task = make_task(config, open_training_data(config))
@@ -113,5 +120,4 @@ def main(groups: list[str], changes: dict[str, str]) -> None:
 
 
 if __name__ == "__main__":
-    words = sys.argv[1:]
-    main([w for w in words if "=" not in w], dict(w.split("=", 1) for w in words if "=" in w))
+    main(*parse_arguments(sys.argv[1:]))

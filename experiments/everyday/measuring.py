@@ -8,12 +8,14 @@ from typing import Any
 
 import jax
 import numpy as np
+from scipy import signal
 from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax
 
 from harjax import Model, process
 from harjax.configs.base import Config
-from harjax.data.gravity import gravity_in
+from harjax.data.gravity import CUTOFF_HZ, gravity_in
+from harjax.data.recording import Recording, Sensor
 from harjax.inference import bundled
 from harjax.training.context import RunContext
 from harjax.training.devices import epochs
@@ -73,6 +75,15 @@ def calibration_error(probabilities: np.ndarray, y: np.ndarray, weights: np.ndar
 def gravity_removed(x: np.ndarray, rate_hz: float) -> np.ndarray:
     """Windows (window, time, 3) after a zero-phase high-pass filter at 0.3 Hz."""
     return x - gravity_in(x, rate_hz)
+
+
+def gravity_removed_from_recording(recording: Recording) -> Recording:
+    """The acceleration less a causal low-pass filter's output at 0.3 Hz, as `linear_acc`."""
+    acc = recording.sensors["acc"]
+    sections = signal.butter(2, CUTOFF_HZ, fs=acc.rate_hz, output="sos")
+    settled = signal.sosfilt_zi(sections)[..., None] * acc.values[:50].mean(0)
+    gravity, _ = signal.sosfilt(sections, acc.values, axis=0, zi=settled)
+    return Recording({"linear_acc": Sensor(acc.times, (acc.values - gravity).astype(np.float32))})
 
 
 def weights_digest() -> str:

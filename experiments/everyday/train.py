@@ -1,4 +1,4 @@
-"""Trains the bundled model on everyone in `everyday_sets`, and puts it in the package.
+"""Trains the bundled model on everyone in its eleven sets, and puts it in the package.
 
 python experiments/everyday/train.py
 """
@@ -6,28 +6,25 @@ python experiments/everyday/train.py
 import dataclasses
 
 import jax
-import numpy as np
 from measuring import BUNDLED, trained, weights_digest, write
+from training_data import open_training_data
+from usual_day import with_usual_day
 
 import harjax
 from harjax.data.balance import origins
 from harjax.data.leakage import TrainingRecord
-from harjax.inference.smoothing import DEFAULT_DURATION_SECONDS
 from harjax.training.final import on_everything
-from harjax.training.task import make_task, open_for
+from harjax.training.task import make_task
 
 
 def main() -> None:
     config = harjax.get_config("everyday")
-    _, task = on_everything(config, make_task(config, open_for(config)))
+    _, task = on_everything(config, make_task(config, open_training_data(config)))
     model, seconds = trained(config, task, verbose=True)
     (network,) = model.members
-    # The length of a training clip says nothing of how long people keep to an activity.
-    durations = np.full(len(model.labels), DEFAULT_DURATION_SECONDS)
     dataclasses.replace(
-        model,
+        with_usual_day(model),
         members=[dataclasses.replace(network, config=config.replace(final=True))],
-        statistics={**model.statistics, "durations": durations},
         # The names of its subjects stay. A mark for each window would outweigh the network.
         seen=TrainingRecord(tuple(run._replace(marked=False) for run in model.seen.runs)),
     ).save(BUNDLED)

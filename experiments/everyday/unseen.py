@@ -7,7 +7,15 @@ import time
 from typing import Any
 
 import numpy as np
-from measuring import BUNDLED, calibration_error, evenly, recalls, weights_digest, write
+from measuring import (
+    BUNDLED,
+    calibration_error,
+    evenly,
+    gravity_removed,
+    recalls,
+    weights_digest,
+    write,
+)
 from scipy.stats import ortho_group
 
 import harjax
@@ -45,6 +53,8 @@ def measure(model: harjax.Model, name: str) -> dict[str, Any]:
     windows, _ = held_out_windows(dataset, takes)
     probabilities = model.predict_proba(windows.x)
     predicted, names = probabilities.argmax(1), np.array(model.labels)
+    linear = gravity_removed(windows.x, model.rate_hz)
+    linear_hits = model.predict_proba(linear).argmax(1) == windows.y
     hits, began = predicted == windows.y, time.process_time()
     turns = [-np.eye(3), *ortho_group.rvs(3, _TURNS, random_state=0)]
     same = [model.predict_proba(windows.x @ turn).argmax(1) == predicted for turn in turns]
@@ -53,6 +63,7 @@ def measure(model: harjax.Model, name: str) -> dict[str, Any]:
         "people": len(set(windows.subjects)),
         "accuracy": round(hits.mean(), 4),
         "balanced_accuracy": round(evenly(windows.y) @ hits, 4),
+        "without_gravity": round(evenly(windows.y) @ linear_hits, 4),
         "classes": recalls(hits, names[windows.y]),
         "confusion": {
             names[y]: np.bincount(predicted[windows.y == y], minlength=len(names)).tolist()
@@ -64,9 +75,11 @@ def measure(model: harjax.Model, name: str) -> dict[str, Any]:
 
 
 def main() -> None:
-    model = harjax.load_model(BUNDLED)
-    weights = weights_digest()
-    write("unseen", {"weights": weights, "sets": {name: measure(model, name) for name in SETS}})
+    model, first_model = harjax.load_model(BUNDLED), harjax.load_model("everyday_v1")
+    sets = {name: measure(model, name) for name in SETS}
+    for name, scores in sets.items():
+        scores["everyday_v1"] = measure(first_model, name)["balanced_accuracy"]
+    write("unseen", {"weights": weights_digest(), "sets": sets})
 
 
 if __name__ == "__main__":

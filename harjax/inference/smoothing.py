@@ -42,15 +42,15 @@ class HiddenMarkovModel(NamedTuple):
     Attributes:
         initial: The relative odds (label,) of each activity at the start of a segment.
         transition: The probabilities (from, to) between one window and the next.
-        classifier_prior: The class frequencies (label,) that the classifier's output already
-            holds. They are divided out, or a rare activity's rarity would count twice.
+        emission: The matrix (activity, label) that turns the classifier's probabilities into each
+            activity's likelihood.
         evidence_weight: The power of each likelihood. It is below 1 where windows overlap so much
             that they repeat each other's evidence.
     """
 
     initial: np.ndarray
     transition: np.ndarray
-    classifier_prior: np.ndarray
+    emission: np.ndarray
     evidence_weight: float
 
     @classmethod
@@ -59,9 +59,11 @@ class HiddenMarkovModel(NamedTuple):
         statistics, step_seconds = model.statistics, step / model.rate_hz
         weight = min(2 * step / model.window, 1)
         if "switch_rates" in statistics:
-            return cls.of_rates(
-                statistics["switch_rates"], statistics["initial"], step_seconds, weight
-            )
+            from scipy.linalg import expm
+
+            rates = statistics["switch_rates"]  # (from, to), per second.
+            transition = expm((rates - np.diag(rates.sum(1))) * step_seconds)
+            return cls(statistics["initial"], transition, statistics["emission"], weight)
         durations = statistics.get("durations", np.full(len(model.labels), np.nan))
         return cls.of_durations(durations, step_seconds, weight)
 
@@ -78,21 +80,12 @@ class HiddenMarkovModel(NamedTuple):
         switch = (1 - stay) / max(len(stay) - 1, 1)
         transition = np.where(np.eye(len(stay), dtype=bool), stay, switch)
         time_shares = 1 / (1 - np.diag(transition))
-        return cls(time_shares, transition, time_shares, evidence_weight)
-
-    @classmethod
-    def of_rates(
-        cls, rates: np.ndarray, initial: np.ndarray, step_seconds: float, evidence_weight: float
-    ) -> "HiddenMarkovModel":
-        """For a classifier that was trained in balance, given switches (from, to) per second."""
-        from scipy.linalg import expm
-
-        transition = expm((rates - np.diag(rates.sum(1))) * step_seconds)
-        return cls(initial, transition, np.ones(len(rates)), evidence_weight)
+        # The classifier has learnt these frequencies. Undivided, they would count twice.
+        return cls(time_shares, transition, np.diag(1 / time_shares), evidence_weight)
 
     def likelihood(self, probabilities: np.ndarray) -> np.ndarray:
         floored = np.maximum(probabilities, _MIN_PROBABILITY)
-        return (floored / self.classifier_prior) ** self.evidence_weight
+        return (floored @ self.emission.T) ** self.evidence_weight
 
     def update(self, previous: np.ndarray | None, likelihood: np.ndarray) -> np.ndarray:
         """One step of the forward algorithm: the probabilities (label,) given the past only."""
