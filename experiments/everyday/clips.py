@@ -20,23 +20,14 @@ from harjax.data.recording import Sensor
 
 _RATE_HZ, _CLIP_SAMPLES, _CLIPS, _FOUND_SECONDS = 20, 200, 60, 5
 _STAIRS = ("upstairs", "downstairs")
-# The data set and position, its labels for the clips, their classes, and its two backgrounds.
+_BACKGROUNDS = {"lien": ("standing", "walking"), "selfback": ("standing", "walk_mod")}
+# The data set and position, its labels for the clips, and their classes.
 _CASES = {
-    "Stairs, pocket (Lien)": ("lien", _STAIRS, _STAIRS, ("standing", "walking")),
-    "Stairs, thigh (SelfBACK)": ("selfback@thigh", _STAIRS, _STAIRS, ("standing", "walk_mod")),
-    "Stairs, wrist (SelfBACK)": ("selfback@wrist", _STAIRS, _STAIRS, ("standing", "walk_mod")),
-    "Running, thigh (SelfBACK)": (
-        "selfback@thigh",
-        ["jogging"],
-        ["running"],
-        ("standing", "walk_mod"),
-    ),
-    "Running, wrist (SelfBACK)": (
-        "selfback@wrist",
-        ["jogging"],
-        ["running"],
-        ("standing", "walk_mod"),
-    ),
+    "Stairs, pocket (Lien)": ("lien", _STAIRS, _STAIRS),
+    "Stairs, thigh (SelfBACK)": ("selfback@thigh", _STAIRS, _STAIRS),
+    "Stairs, wrist (SelfBACK)": ("selfback@wrist", _STAIRS, _STAIRS),
+    "Running, thigh (SelfBACK)": ("selfback@thigh", ("jogging",), ("running",)),
+    "Running, wrist (SelfBACK)": ("selfback@wrist", ("jogging",), ("running",)),
 }
 
 
@@ -58,15 +49,16 @@ def _signals(
 def main() -> None:
     warnings.simplefilter("ignore", harjax.HarjaxWarning)
     config, results = harjax.get_config("everyday"), {}
-    for title, (dataset, labels, classes, backgrounds) in _CASES.items():
-        group = next(key for key, sets in GROUPS.items() if dataset.split("@")[0] in sets)
+    for title, (dataset, labels, classes) in _CASES.items():
+        name = dataset.split("@")[0]
+        group = next(key for key, sets in GROUPS.items() if name in sets)
         model = usual_day.with_usual_day(harjax.load_model(model_folder(config, group)))
         found = defaultdict(list)
-        for place, x in _signals(dataset, tuple(labels), backgrounds):
+        for place, x in _signals(dataset, labels, _BACKGROUNDS[name]):
             recording = harjax.Recording({"acc": Sensor(np.arange(len(x)) / _RATE_HZ, x)})
             for method, smooth in (("plain", 1), ("default", None)):
                 totals = harjax.predict_recording(model, recording, smooth=smooth).totals()
-                spent = sum(totals.get(name, 0) for name in classes)
+                spent = sum(totals.get(own, 0) for own in classes)
                 found[f"{place} {method}"].append(spent >= _FOUND_SECONDS)
         results[title] = {key: round(np.mean(own), 3) for key, own in found.items()}
         print(title, results[title], flush=True)

@@ -76,10 +76,8 @@ def main(groups: list[str], changes: dict[str, str]) -> None:
         models |= dict.fromkeys(_NEVER_TRAINED_ON, harjax.load_model(BUNDLED))
     first_model, sets = harjax.load_model("everyday_v1"), {}
     for name, model in models.items():
-        # `everyday_v1` has learnt from WISDM 2019.
-        predict = functools.partial(
-            predictions, model, None if name == "wisdm2019" else first_model
-        )
+        earlier = None if name == "wisdm2019" else first_model  # It has learnt from that set.
+        predict = functools.partial(predictions, model, earlier)
         sets[name] = seconds.score((_LEFT_OUT | _NEVER_TRAINED_ON)[name](), predict)
         for position, methods in sets[name].items():
             print(name, position, json.dumps(methods["default"], default=float), flush=True)

@@ -27,6 +27,18 @@ def smoothing() -> str:
     return table(header, rows)
 
 
+def enmo() -> str:
+    runs = result("everyday_calibration")["enmo_mg"]
+    titles = {
+        "before_the_error": "Before the error",
+        "uncalibrated": "Uncalibrated",
+        "actipy": "Calibrated by actipy",
+        "harjax": "Calibrated by harjax",
+    }
+    rows = [[title, *(f"{run[key]:.1f}" for run in runs)] for key, title in titles.items()]
+    return table(["ENMO (mg)", *map(str, range(1, len(runs) + 1))], rows)
+
+
 def unknown() -> str:
     rows = []
     for name, own in result("unknown")["datasets"].items():
@@ -56,4 +68,6 @@ def week() -> str:
     return f"{table(list(columns.values()), rows)}\n\nOn {stored['hardware']}.{remark}"
 
 
-BLOCKS: dict[str, Callable[[], str]] = {"smoothing": smoothing, "unknown": unknown, "week": week}
+BLOCKS: dict[str, Callable[[], str]] = {
+    block.__name__: block for block in (smoothing, unknown, week, enmo)
+}
