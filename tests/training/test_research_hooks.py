@@ -208,11 +208,10 @@ def test_a_model_in_memory_brings_its_module_and_its_subjects(base):
 def test_frozen_batch_normalisation_uses_its_running_statistics(base):
     rows, windows = [], toy_windows()
     fields = {"optimizer": optax.sgd(0.0), "head_epochs": 0, "callback": rows.append}
-    train(module=None, init_from=base, freeze=["stock", "own"], **fields)
     own = windows.take(np.isin(windows.subjects, list("1234")))
     train(module=None, init_from=base, freeze=["stock", "own"], batch_size=84, **fields)
     expected = cross_entropy(base.model.logits(own.x), own.y).mean()
-    assert rows[-1]["train_loss"] == pytest.approx(expected, rel=1e-4)
+    assert rows[-1]["train_loss"] == pytest.approx(float(expected), rel=1e-4)
 
 
 def test_variables_are_matched_by_name_and_resume_only_as_themselves(base, tmp_path):
@@ -254,7 +253,7 @@ def test_averaged_weights_validate_and_are_kept():
     assert_same(variables(run), jax.tree.map(lambda a, b: (a + 2 * b) / 3, first, second), 1e-5)
     held_out = toy_windows().take(toy_windows().subjects == "5")
     loss = cross_entropy(run.model.logits(held_out.x), held_out.y).mean()
-    assert rows[-1]["validation_loss"] == pytest.approx(loss, rel=1e-4)
+    assert rows[-1]["validation_loss"] == pytest.approx(float(loss), rel=1e-4)
 
 
 def test_logits_agree_with_probabilities_inside_and_outside_jit(base):
