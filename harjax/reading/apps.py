@@ -7,12 +7,15 @@ If the entry changes how a file was already read, give it a `switch` from `harja
 """
 
 import dataclasses
+import itertools
 import re
+import statistics
 from collections.abc import Callable, Mapping, Sequence
 
 from harjax import compat
 
 _MAX_HEADER_CHARACTERS = 20_000  # Only this much is searched, which keeps the patterns fast.
+Rows = Sequence[Sequence[str]]
 _SI = {"acc": "m/s^2", "linear_acc": "m/s^2", "gravity": "m/s^2", "gyro": "rad/s", "mag": "uT"}
 
 
@@ -25,6 +28,7 @@ class App:
         signature: A pattern for the preamble and the header, whose cells are joined by "|".
         context: A second pattern that must match, in the metadata, the header or "part=NAME",
             where NAME is that of the file or sheet.
+        fits_rows: A further test, of the header and the first rows.
         switch: A switch from `compat`. Runs for which it is off do not know this entry.
         header: The column names, for files that have none.
         refusal: If the file holds no samples: what it holds instead, and what the user can do.
@@ -39,6 +43,8 @@ class App:
         shares_gravity_unit: Whether linear acceleration has the same unit as its table's gravity.
         clocks: In order of preference: a pattern for a sensor's column, a pattern for its time
             column, and the unit of time.
+        sample_time: A pattern for the column of when a sample was taken, to prefer if it runs.
+        time_unit: The unit of numeric times whose steps would fit several.
         counter: A pattern for a column that counts samples, used with `rate`.
         rate: A pattern that finds the sample rate in the preamble.
         wraps: Values at which a clock or counter wraps around to zero.
@@ -54,6 +60,7 @@ class App:
     name: str
     signature: str = ""
     context: str = ""
+    fits_rows: Callable[[Sequence[str], Rows], bool] | None = None
     switch: Callable[[int], bool] | None = None
     header: Sequence[str] = ()
     refusal: str = ""
@@ -66,6 +73,8 @@ class App:
     always_has_gravity: bool = False
     shares_gravity_unit: bool = True
     clocks: Sequence[tuple[str, str, str]] = ()
+    sample_time: str = ""
+    time_unit: str = ""
     counter: str = ""
     rate: str = (
         r"(?:rate|frequency)\W{0,4}(\d+(?:[.,]\d+)?)\s*hz"
@@ -166,6 +175,54 @@ _DEVICE_MOTION = App(
     units={"acc": "m/s^2", "linear_acc": "m/s^2"},
     caution="Browsers on iOS reverse acceleration. If this is from one, give --platform=ios.",
 )
+_PHYSICS_TOOLBOX = App(
+    name="Physics Toolbox",
+    signature=r"(^|\|)gfx\b|^time\|(ax( \(m/s\^2\))?\|ay[^|]*\|az[^|]*\|at|wx)\b",
+    rename={r"^gf([xyz]).*": r"acc \1 (g)", r"^a([xyz])\b": r"linear_acc \1", "^p$": "baro"},
+    units=_SI,
+    time_unit="s",
+    ios=r"first row=\d{4}-\d\d-\d\d",  # Only the iOS app writes the date.
+    ios_kinds=("acc",),
+    leading_zeros=True,
+)
+_DOT = App(
+    name="Xsens DOT",
+    signature=r"(?s)devicetag.*sampletimefine|^packetcounter\|sampletimefine\|(quat|euler|dq)_",
+    units={**_SI, "gyro": "deg/s", "mag": "a.u."},
+    clocks=[("", "sampletimefine", "us")],
+    wraps=(2**32,),
+)
+# A DOT counts microseconds, at 120 Hz or less. Xsens's other sensors count ticks of 100 µs, so
+# their steps would be as large only at 1 Hz.
+_MIN_DOT_STEP = 8_000
+# sensor_msgs/Imu. "Linear" is as opposed to angular: it includes gravity.
+_ROS = App(
+    name="ROS",
+    signature=r"^(?=.*(field\.|header\.|angular_velocity\.|covariance|orientation.w)).*linear_acceleration.x",
+    rename={"linear_acceleration": "acc"},
+    units=_SI,
+)
+# For apps that name a file for its sensor: a pattern for the header, and one for those names.
+# "Accelerometer" and "Gravity" must have the app's own capital, as users call any file that.
+_FILE_NAMES = (
+    (
+        _SENSOR_LOGGER.signature,
+        r"(?i:(watch)?(totalacceleration|(accelerometer|gyroscope|magnetometer)uncalibrated)"
+        r"|watch(accelerometer|gravity|gyroscope|magnetometer|barometer)|wristmotion|headphone)"
+        r"|Accelerometer|Gravity|Gyroscope|Magnetometer|Barometer",
+    ),
+    (r"^time \(s\)\|acceleration x", r"(?i:(?<!with.)(?<!no.)(?<!out.))Gravity(?=[\W_\d]*$)"),
+)
+
+
+def _counts_microseconds(header: Sequence[str], rows: Rows) -> bool:
+    """Whether SampleTimeFine steps as a DOT's does."""
+    column = next((at for at, name in enumerate(header) if search("sampletimefine", name)), None)
+    cells = [row[column].strip() for row in rows if column is not None and column < len(row)]
+    stamps = [float(cell) for cell in cells if re.fullmatch(r"\d+(\.\d*)?", cell)]
+    steps = [after - before for before, after in itertools.pairwise(stamps)]
+    return bool(steps) and statistics.median(steps) >= _MIN_DOT_STEP
+
 
 APPS = (
     # With "Standardise Units & Frames", or on Wear OS. The unit is inferred from gravity.
@@ -192,14 +249,11 @@ APPS = (
         signature=r"^time \(s\)\|(?!.*\((g|deg/s)\))",
         parts={"^gravity$": "gravity", "^linear acc": "linear_acc"},
     ),
-    App(
-        name="Physics Toolbox",
-        signature=r"(^|\|)gfx\b|^time\|(ax( \(m/s\^2\))?\|ay[^|]*\|az[^|]*\|at|wx)\b",
-        rename={r"^gf([xyz]).*": r"acc \1 (g)", r"^a([xyz])\b": r"linear_acc \1", "^p$": "baro"},
-        units=_SI,
-        ios=r"first row=\d{4}-\d\d-\d\d",  # Only the iOS app writes the date.
-        ios_kinds=("acc",),
-        leading_zeros=True,
+    _PHYSICS_TOOLBOX,
+    dataclasses.replace(
+        _PHYSICS_TOOLBOX,
+        signature=r"^time\|ax\|ay\|az\|a.?total\b|^time\|bx\|by\|bz\|b(t|.?total)\b",
+        switch=_THIRD_RELEASE,
     ),
     App(
         name="AndroSensor",
@@ -263,12 +317,9 @@ APPS = (
             r".*[_ ]uncal\b.*": "unused",
         },
     ),
-    App(
-        name="Xsens DOT",
-        signature=r"(?s)devicetag.*sampletimefine|^packetcounter\|sampletimefine\|(quat|euler|dq)_",
-        units={**_SI, "gyro": "deg/s", "mag": "a.u."},
-        clocks=[("", "sampletimefine", "us")],
-        wraps=(2**32,),
+    _DOT,
+    dataclasses.replace(
+        _DOT, signature="sampletimefine", fits_rows=_counts_microseconds, switch=_THIRD_RELEASE
     ),
     App(
         name="Xsens MT Manager",
@@ -299,13 +350,9 @@ APPS = (
     ),
     # support.empatica.com gives ±2 g and a start in Unix time. An export's notes give 1/64 g.
     App(name="Empatica E4", signature="^empatica e4", header=_XYZ, units={"acc": "g/64"}),
-    App(
-        # sensor_msgs/Imu. "Linear" is as opposed to angular: it includes gravity.
-        name="ROS",
-        signature=r"^(?=.*(field\.|header\.|angular_velocity\.|covariance|orientation.w)).*linear_acceleration.x",
-        rename={"linear_acceleration": "acc"},
-        units=_SI,
-    ),
+    # A message's header has the time of the sample. The other is when a bag recorded it.
+    dataclasses.replace(_ROS, sample_time=r"header.stamp", switch=_THIRD_RELEASE),
+    _ROS,
     App(
         # Apple's CMAcceleration and CMDeviceMotion: in g, and the total is gravity plus the user's.
         name="Core Motion",
@@ -368,12 +415,25 @@ def search(pattern: str, text: str) -> re.Match[str] | None:
     return None
 
 
+def part_within(name: str, header: Sequence[str]) -> str:
+    """The app's own name within a file's, such as "Gyroscope" in "Lap2Gyroscope (1)", or ""."""
+    joined = "|".join(header)[:_MAX_HEADER_CHARACTERS]
+    for signature, names in _FILE_NAMES:
+        if search(signature, joined):
+            # With spaces, as in "Accelerometer Uncalibrated", a name is still the app's.
+            name = re.sub(r"(?i)(?<=^watch)[ _]|(?<=total)[ _]|[ _](?=uncalibrated)", "", name)
+            found = [match[0] for match in re.finditer(names, name)]
+            return found[-1] if found else ""
+    return ""
+
+
 def recognise(
     preamble: str,
     header: Sequence[str],
     part: str,
     metadata: str,
     version: int = compat.DATA_VERSION,
+    rows: Rows = (),
 ) -> App:
     """The first app that matches a table. `part` is the name of its file or sheet."""
     joined = "|".join(header)[:_MAX_HEADER_CHARACTERS]
@@ -382,6 +442,8 @@ def recognise(
         if app.switch and not app.switch(version):
             continue
         matches = search(app.signature, joined) or search(app.signature, f"{preamble}\n{joined}")
-        if matches and (not app.context or search(app.context, context)):
+        if not matches or (app.context and not search(app.context, context)):
+            continue
+        if not app.fits_rows or app.fits_rows(header, rows):
             return app
     return PLAIN

@@ -7,14 +7,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from harjax import notes
+from harjax import compat, notes
 from harjax.errors import HarjaxError
 from harjax.reading import apps
 from harjax.reading.archives import Member, file_member, is_archive, open_members
 from harjax.reading.opening import formats
 from harjax.reading.options import ReadOptions
 from harjax.reading.questions import NoSensors, OtherFormat
-from harjax.reading.table import columns, suggest_columns
+from harjax.reading.table import angles, columns, suggest_columns
 from harjax.reading.table.extract import Extractor
 from harjax.reading.table.sensors import SensorColumns, find_sensors
 from harjax.reading.table.table import Table
@@ -59,11 +59,9 @@ def open_source(path: Path, options: ReadOptions) -> Iterator[Source]:
             with open_members(path) as members:
                 yield source_of_members(members, str(path), options)
             return
-        # One of Sensor Logger's files needs the metadata beside it, to tell iOS from Android.
-        near = (path.with_name(name) for name in ("Metadata.csv", "metadata.csv"))
-        beside = [file_member(p, p.name) for p in near if p != path and p.is_file()]
         tables = formats.read_tables(file_member(path, path.name), str(path), options)
-        yield source_of_tables(tables, _metadata(beside, options), str(path), options)
+        metadata = _metadata(_metadata_beside(path, tables), options)
+        yield source_of_tables(tables, metadata, str(path), options)
     except OSError as error:
         raise HarjaxError(f"Cannot read {path}: {error.strerror or error}.") from None
 
@@ -92,15 +90,28 @@ def source_of_members(members: Sequence[Member], where: str, options: ReadOption
     return source
 
 
+def _metadata_beside(path: Path, tables: Sequence[Table]) -> list[Member]:
+    """One of Sensor Logger's files needs Metadata.csv to tell iOS from Android."""
+    names = ["Metadata.csv", "metadata.csv"]
+    if tables and (part := apps.part_within(path.stem, tables[0].header)):
+        before, _, after = path.name.rpartition(part)
+        names.append(f"{before}Metadata{after}")  # As in Lap2Metadata.csv.
+    near = (path.with_name(name) for name in dict.fromkeys(names))
+    return [file_member(other, other.name) for other in near if other != path and other.is_file()]
+
+
 def _metadata(members: Sequence[Member], options: ReadOptions) -> str:
     """The first row of Sensor Logger's Metadata.csv, and of phyphox's meta/time.csv."""
-    frames = [
-        formats.read_text_table(member, member.name, ReadOptions(encoding=options.encoding))
-        for member in members
-        if re.search(r"(?i)(^|/)(metadata|meta/time)\.csv$", member.name)
-        and member.size < _MAX_METADATA_BYTES
-    ]
-    return "\n".join(f"{k}={v}" for frame in frames if len(frame) for k, v in frame.iloc[0].items())
+    may_be_renamed = compat.knows_third_release_formats(options.version)
+    text_options, lines = ReadOptions(encoding=options.encoding), []
+    for member in members:
+        is_exact = re.search(r"(?i)(^|/)(metadata|meta/time)\.csv$", member.name)
+        is_renamed = may_be_renamed and re.search(r"Metadata[^/]*\.csv$", member.name)
+        if (is_exact or is_renamed) and member.size < _MAX_METADATA_BYTES:
+            frame = formats.read_text_table(member, member.name, text_options)
+            if len(frame) and (is_exact or "platform" in frame):
+                lines += [f"{key}={value}" for key, value in frame.iloc[0].items()]
+    return "\n".join(lines)
 
 
 def sensors_in(
@@ -108,14 +119,12 @@ def sensors_in(
 ) -> tuple[apps.App, list[SensorColumns]]:
     """The app that wrote a table, and the table's sensors."""
     header = table.written or table.header
-    app = apps.recognise(table.preamble, header, table.name, metadata, options.version)
-    if app.refusal and not options.columns:
-        raise OtherFormat(f"{table.where} holds {app.refusal}.")
-    if re.search(r"(?i)epoch period \S+ (?!00:00:00)\d", table.preamble):
-        raise OtherFormat(
-            f"{table.where} holds ActiGraph's counts for each epoch, and not acceleration. Give "
-            "the .gt3x file, or export RAW to CSV."
-        )
+    is_current = compat.knows_third_release_formats(options.version)
+    if is_current:
+        table.app_part = apps.part_within(table.name, header)
+    part = table.app_part or table.name
+    app = apps.recognise(table.preamble, header, part, metadata, options.version, table.sample)
+    _refuse_summaries(table, app, options)
     if options.columns:  # The user's names override the app's.
         app = dataclasses.replace(app, parts={}, rename={}, other_parts=True)
     elif app.header and not any(columns.parse_name(name).axis for name in table.header):
@@ -123,7 +132,21 @@ def sensors_in(
         stamped = ":" in first[0] and "time" not in app.header  # ActiLife's stamps are optional.
         names = ["time", *app.header] if stamped else list(app.header)
         table.header = (names + [""] * len(first))[: len(first)]
-    return app, find_sensors(table, app)
+    sensors = find_sensors(table, app, options.version)
+    if is_current and not options.columns and "gyro" not in app.units:
+        sensors = angles.without_angles(table, sensors)
+    return app, sensors
+
+
+def _refuse_summaries(table: Table, app: apps.App, options: ReadOptions) -> None:
+    """Raises an error for an export that has a row for each epoch, and not for each sample."""
+    if app.refusal and not options.columns:
+        raise OtherFormat(f"{table.where} holds {app.refusal}.")
+    if re.search(r"(?i)epoch period \S+ (?!00:00:00)\d", table.preamble):
+        raise OtherFormat(
+            f"{table.where} holds ActiGraph's counts for each epoch, and not acceleration. Give "
+            "the .gt3x file, or export RAW to CSV."
+        )
 
 
 def source_of_tables(
@@ -163,7 +186,8 @@ def _main_device(found: list[_SensorTable]) -> tuple[list[_SensorTable], list[st
     """The phone's tables, if an app also recorded a watch or headphones, and notes on the rest."""
 
     def is_main(entry: _SensorTable) -> bool:
-        is_known_part = any(apps.search(pattern, entry.table.name) for pattern in entry.app.parts)
+        part = entry.table.app_part or entry.table.name
+        is_known_part = any(apps.search(pattern, part) for pattern in entry.app.parts)
         return not entry.app.secondary and (entry.app.other_parts or is_known_part)
 
     main = list(filter(is_main, found)) or found

@@ -10,7 +10,7 @@ import pandas as pd
 from harjax import compat
 from harjax.data.recording import FASTEST_HZ, SLOWEST_HZ
 from harjax.reading.apps import App, search
-from harjax.reading.clock import scale, wall_clock
+from harjax.reading.clock import other_clocks, scale, wall_clock
 from harjax.reading.clock.column import TimeColumn, is_numeric, time_column
 from harjax.reading.clock.dates import DateReader
 from harjax.reading.clock.jumps import Jumps
@@ -139,12 +139,19 @@ class Clock:
             return
         self._scale = TIME_UNITS[unit]
         self._first_second = first * self._scale
+        self._note_other_clocks(self._source, unit)
         if self._dates:
             self._set_up_dates(self._dates)
             return
         self.account += f" in {unit}"
         if calendar := scale.calendar_of(float(np.nanmedian(stamps[: scale.SAMPLE_TIMES])), unit):
             self._epoch = wall_clock.Epoch(*calendar)
+
+    def _note_other_clocks(self, source: TimeColumn, unit: str) -> None:
+        app, table = self._app, self._table
+        if not (self._options.time_column or app.clocks):
+            documented = bool(search(app.sample_time, table.header[source.column]))
+            table.notes += other_clocks.disagreement(table, source.column, unit, documented)
 
     def _unit_of(self, stamps: np.ndarray, stated: str) -> str | Ambiguity:
         given = self._options.time_unit
@@ -154,8 +161,9 @@ class Clock:
             return chosen
         if self._dates:  # Dates have no unit to correct, so only a rate can help.
             return chosen._replace(flag="rate", choices=("HZ",))
-        interval = scale.interval_of(stamps[np.isfinite(stamps)]) * TIME_UNITS.get(given, 0)
-        return given if 1 / FASTEST_HZ <= interval <= 1 / SLOWEST_HZ else chosen
+        fallback = given or ("" if stated else self._app.time_unit)
+        interval = scale.interval_of(stamps[np.isfinite(stamps)]) * TIME_UNITS.get(fallback, 0)
+        return fallback if 1 / FASTEST_HZ <= interval <= 1 / SLOWEST_HZ else chosen
 
     def _set_up_dates(self, dates: DateReader) -> None:
         self._epoch = wall_clock.Epoch.of(dates, 0.0)

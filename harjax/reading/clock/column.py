@@ -58,6 +58,9 @@ def time_column(
     if documented := _documented_column(table, group, app):
         return documented
     found = [] if app.counter else candidates(table)
+    stamps = [column for column in found if search(app.sample_time, table.header[column])]
+    if any(len(set(table.cells(column))) > 1 for column in stamps):  # They may be left at zero.
+        found = stamps
     return _completed(table, _best_column(table, found, group.kind)) if found else None
 
 

@@ -2,6 +2,7 @@
 
     formats          detects the format and calls its reader
     delimited, rows  CSV and other delimited text: the layout, and then the rows
+    stacked          detects a second table below the first
     text             detects the text encoding
     nested, cbor     JSON, CBOR, MATLAB and NumPy files
     spreadsheets     Excel, OpenDocument and Parquet

@@ -1,12 +1,14 @@
 """Opens CSV and other delimited text: detects the delimiter, the decimal mark and the header."""
 
 import csv
+import itertools
 import re
 from typing import NamedTuple
 
 from harjax.errors import HarjaxError
 from harjax.reading.archives import Member
 from harjax.reading.opening.rows import RowReader, join_quoted_lines, split_lines
+from harjax.reading.opening.stacked import StackedTables
 from harjax.reading.opening.text import encoding_notes
 from harjax.reading.options import ReadOptions
 from harjax.reading.table import cells
@@ -94,7 +96,9 @@ def read_delimited(
     if found is None:
         return []
     delimiter, ending, rows, layout = found
-    sample = [row for row in rows[layout.first_data_row :] if is_data(row)]
+    above, below = rows[: layout.first_data_row], rows[layout.first_data_row :]
+    stacked = StackedTables(above, name, options.version)
+    sample = list(filter(is_data, itertools.compress(below, ~stacked.other_rows(below))))
     decimal = options.decimal or cells.decimal_mark(cell for row in sample for cell in row)
     if not decimal:
         raise HarjaxError(
@@ -103,6 +107,7 @@ def read_delimited(
         )
     header_lines = sum(bool(line) for line in lines[: layout.first_data_row])
     reader = RowReader(member, encoding, delimiter, ending, header_lines, options)
+    reader.stacked = stacked
     reader.table = Table(
         name, where, layout.header, sample, reader.chunks, layout.preamble, decimal
     )

@@ -36,7 +36,7 @@ SUFFIXES = (
     *(".dat", ".cbor", ".xls", ".xlsx", ".xlsm", ".ods", ".parquet", ".pq", ".mat", ".npy"),
     *(".cwa", ".bin", ".gt3x", *compression.SUFFIXES),
 )
-_MAGIC_BYTES = 512  # The start of a file, which the patterns below are matched against.
+_MAGIC_BYTES = 1024  # The start of a file, which the patterns below are matched against.
 # A pattern for how a file starts, and its reader.
 _BINARY_READERS = (
     (rb"PAR1", spreadsheets.read_parquet),
@@ -47,6 +47,7 @@ _BINARY_READERS = (
     (rb"[\xa1-\xb7\xbf][\x61-\x77][a-z_]{4}", nested.read_cbor),  # A map with a text key.
 )
 _EXPORT, _UNPACK = "Export its samples as CSV", "Unpack it, and give the folder"
+_CONVERT = "Convert it to CSV with the maker's software"
 # Formats that harjax does not read: how a file starts, what it is, and what the user can do.
 _UNSUPPORTED_FORMATS = (
     (rb"\x89HDF", "an HDF5 file", _EXPORT),
@@ -54,6 +55,7 @@ _UNSUPPORTED_FORMATS = (
     (rb"SQLite format", "an SQLite database (as ActiGraph's .agd of counts is)", _EXPORT),
     (rb"RIFF....WAVE", "a WAV file", "Give the device's own file, or a CSV"),
     (rb"GENEA/", "a file of the first GENEA device", _EXPORT),
+    (rb"\0{512}MDTC", "a Parmay Matrix file", _CONVERT),
     (rb".{8}\.FIT", "a Garmin FIT file", _EXPORT),
     (rb"0 {7}.{160}\d\d\.\d\d\.\d\d|\xffBIOSEMI", "an EDF or BDF file", _EXPORT),
     (rb"#ROSBAG|\x89MCAP", "a ROS bag", "Export its IMU topic as CSV"),
@@ -73,6 +75,9 @@ _UNSUPPORTED_FORMATS = (
         "Fetch it with git lfs pull",
     ),
 )
+
+# WitMotion's packets start with 0x55 and their type. A log may begin in the middle of one.
+_WITMOTION = rb"(?s).{0,40}?((Ua.{18,30}?){4}Ua|(U[P-Z].{9}){6})"
 
 
 def _unsupported(where: str, what: str, remedy: str) -> OtherFormat:
@@ -105,15 +110,11 @@ def _read_any_format(member: Member, where: str, options: ReadOptions) -> list[T
 def _read_text(member: Member, where: str, name: str, options: ReadOptions) -> list[Table]:
     head, encoding = head_text(member, options)
     if is_binary(head):
-        if member.name.lower().endswith((*_TEXT_SUFFIXES, ".cwa", ".gt3x", ".xlsx", ".parquet")):
-            raise HarjaxError(
-                f"{where} is not what its name says, and may be corrupt. Export it again."
-            )
-        raise _unsupported(where, "in a binary format", _EXPORT)
+        raise _binary_file_error(member, where)
     if re.match(r"\s*(\{|\[\s*([{\[\]]))", head):
         return nested.read_json(member, encoding, where, name)
     if re.match(r"(?i)(\s*[#%].*\n)*\s*@problemname", head):
-        return aeon.read_ts(member, encoding, where, name)
+        return aeon.read_ts(member, encoding, where, name, options)
     if serial_monitor.has_named_values(head):
         return serial_monitor.read_named_values(member, encoding, where, name)
     if serial_monitor.has_timestamps(head):
@@ -122,10 +123,29 @@ def _read_text(member: Member, where: str, name: str, options: ReadOptions) -> l
     return read_delimited(member, head, encoding, where, name, options)
 
 
+def _binary_file_error(member: Member, where: str) -> HarjaxError:
+    with member.open() as stream:
+        magic = stream.read(_MAGIC_BYTES)
+    if re.match(_WITMOTION, magic):
+        return _unsupported(where, "WitMotion's binary log", _CONVERT)
+    if member.name.lower().endswith((".cwa", ".gt3x", ".xlsx", ".parquet")):
+        return HarjaxError(
+            f"{where} is not what its name says, and may be corrupt. Export it again."
+        )
+    if member.name.lower().endswith(_TEXT_SUFFIXES):
+        return HarjaxError(
+            f"{where} holds binary data, and not text. If it is a device's own log, convert it to "
+            "CSV with the maker's software. If not, it is damaged: export it again."
+        )
+    return _unsupported(where, "in a binary format", _EXPORT)
+
+
 def _read_zip_based(member: Member, where: str, name: str, options: ReadOptions) -> list[Table]:
     """Reads a format that is a zip inside: .gt3x, .xlsx or .ods."""
     with parsing(where, "a zip"), member.open() as stream:
         names = zipfile.ZipFile(seekable(stream)).namelist()
+    if {"info.json", "log.bin"} <= set(names) or member.name.lower().endswith(".agdc"):
+        raise _unsupported(where, "an ActiGraph CentrePoint watch's .agdc file", _CONVERT)
     if "info.txt" in names and {"log.bin", "activity.bin"} & set(names):
         return gt3x.read_gt3x(member, where, name, options)
     if names and all(entry.endswith(".npy") for entry in names):

@@ -13,6 +13,7 @@ import pandas as pd
 from harjax import notes
 from harjax.errors import HarjaxError
 from harjax.reading.archives import Member
+from harjax.reading.opening.stacked import StackedTables
 from harjax.reading.options import ReadOptions
 from harjax.reading.table import cells
 from harjax.reading.table.table import ColumnTypes, Table
@@ -92,13 +93,14 @@ def _is_text(row: list[str]) -> bool:
 
 
 class RowReader:
-    """Supplies `Table.chunks` for delimited text. Set `table` before reading.
+    """Supplies `Table.chunks` for delimited text. Set `table` and `stacked` before reading.
 
     A regular block is parsed by pandas, which is fast. One with comments or damaged rows is parsed
     line by line, so that each fault is counted or reported with its line number.
     """
 
     table: Table
+    stacked: StackedTables
 
     def __init__(
         self,
@@ -135,6 +137,7 @@ class RowReader:
     def chunks(self, kinds: ColumnTypes) -> Iterator[pd.DataFrame]:
         self._rows = self._bad_rows = self._text_rows = 0
         self.table.blank_rows.clear()
+        self.stacked.restart()
         # Times are read as fixed-width bytes, which cost half as much as strings.
         time_bytes = self.table.widest_time(kinds) + _SPARE_TIME_BYTES
         types = {"number": float, "text": str, "time": f"S{time_bytes}"}
@@ -148,6 +151,7 @@ class RowReader:
         ):
             if count:
                 self.table.notes.append(notes.left_out(f"Skipped {count} {what}."))
+        self.table.notes += self.stacked.notes(self.table.where)
 
     def _frames(self, block: str, lines_before: int, kinds: ColumnTypes) -> Iterator[pd.DataFrame]:
         frame = self._parse_with_pandas(block, lines_before, kinds)
@@ -177,6 +181,8 @@ class RowReader:
     def _needs_line_parser(self, block: str, kinds: ColumnTypes) -> bool:
         """Whether pandas could misread the block, judging without counting its cells."""
         if "\0" in block or "#" in block or not self._delimiter.isascii():
+            return True
+        if not self.stacked.expects_own_rows:
             return True
         last_lines = block[-_PEEK_CHARACTERS:].rstrip("\n").split("\n")[-3:]
         has_footer = any(map(_is_text, split_lines(last_lines, self._delimiter, self._ending)))
@@ -243,6 +249,9 @@ class RowReader:
                 self._record_blank_rows([self._rows + len(kept)])
             elif _is_text(row):
                 self._text_rows += 1
+                self.stacked.add_text(row, number)
+            elif not self.stacked.owns(row):
+                continue
             elif not self._is_damaged(line, row, last_column):
                 kept.append([row[column] if column < len(row) else "" for column in columns])
                 line_numbers.append(number)

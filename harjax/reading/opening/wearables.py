@@ -6,20 +6,33 @@ memory it is given small files, each made of the header and a few megabytes of b
 
 import re
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from harjax import notes
 from harjax.reading.archives import Member
 from harjax.reading.opening.libraries import parsing, temporary_file
 from harjax.reading.table.table import Decoded, Table
 
 BLOCK_BYTES = 1 << 21
-_AXIVITY_HEADER_BYTES = 1024
+_AXIVITY_HEADER_BYTES, _AXIVITY_BLOCK_BYTES = 1024, 512
 _MAX_GENEACTIV_HEADER_BYTES = 1 << 16
 _PAGE = b"Recorded Data"  # Starts each block of a GENEActiv file.
-_Parts = Iterator[tuple[bytes, float]]  # A small file, and the share of the whole read so far.
+
+
+class _Part(NamedTuple):
+    """A small file and the share of the whole that has been read, or else a warning."""
+
+    content: bytes
+    share: float
+    warning: str = ""
+
+
+def _cut_off(where: str, how: str) -> _Part:
+    text = f"{where} is cut off: {how}. Download or copy it again to get the rest."
+    return _Part(b"", 1.0, notes.warning(text))
 
 
 def _decode(content: bytes, where: str, format_name: str) -> Any:
@@ -30,10 +43,13 @@ def _decode(content: bytes, where: str, format_name: str) -> Any:
 
 
 def _decoder(
-    parts: Callable[[], _Parts], where: str, format_name: str, use_block_times: bool
+    parts: Callable[[], Iterator[_Part]], where: str, format_name: str, use_block_times: bool
 ) -> Callable[[], Iterator[Decoded]]:
     def decoded() -> Iterator[Decoded]:
-        for content, share in parts():
+        for content, share, warning in parts():
+            if warning:
+                yield Decoded(pd.DataFrame(), share, 0, [warning])
+                continue
             result = _decode(content, where, format_name)
             samples = result["timeseries"].get("high_frequency", {})
             times = samples.get("datetime", np.zeros(0, np.int64))
@@ -53,21 +69,23 @@ def _decoder(
 
 
 def read_axivity(member: Member, where: str, name: str) -> list[Table]:
-    def parts() -> _Parts:
+    def parts() -> Iterator[_Part]:
         with member.open() as stream:
             header = stream.read(_AXIVITY_HEADER_BYTES)
             while blocks := stream.read(BLOCK_BYTES):
-                yield header + blocks, stream.tell() / member.size
+                yield _Part(header + blocks, stream.tell() / member.size)
+                if len(blocks) % _AXIVITY_BLOCK_BYTES:
+                    yield _cut_off(where, "it ends in the middle of a block")
 
     decoder = _decoder(parts, where, "an Axivity file", use_block_times=True)
     return Table.of_decoder(name, where, decoder, "Axivity")
 
 
 def read_geneactiv(member: Member, where: str, name: str) -> list[Table]:
-    def parts() -> _Parts:
+    def parts() -> Iterator[_Part]:
         with member.open() as stream:
             stream.read(len(header))
-            rest = b""
+            rest, total = b"", 0
             while True:
                 more = stream.read(BLOCK_BYTES)
                 pages = rest + more
@@ -75,9 +93,13 @@ def read_geneactiv(member: Member, where: str, name: str) -> list[Table]:
                 pages, rest = pages[:cut], pages[cut:]
                 if count := pages.count(_PAGE):
                     counted = re.sub(rb"(?<=Number of Pages:)[^\r\n]*", b"%d" % count, header)
-                    yield counted + pages, stream.tell() / member.size
+                    yield _Part(counted + pages, stream.tell() / member.size)
+                    total += count
                 if not more:
-                    return
+                    break
+        stated = re.search(rb"Number of Pages: *(\d{1,12})", header)
+        if stated and total < int(stated[1]):
+            yield _cut_off(where, f"it has {total:,} of the {int(stated[1]):,} pages in its header")
 
     with member.open() as stream:
         header = stream.read(_MAX_GENEACTIV_HEADER_BYTES).partition(_PAGE)[0]

@@ -7,6 +7,7 @@
     vectors          expands cells such as "(1, 2, 3)" into a column for each axis
     long_format      splits a long-format table by sensor or device
     sensors          groups columns into sensors
+    angles           drops columns of angles that are named like a gyroscope
     suggest_columns  suggests --columns when no sensor is found
     extract          reads the sensors' values and times
 

@@ -3,7 +3,7 @@
 import dataclasses
 import re
 
-from harjax import notes
+from harjax import compat, notes
 from harjax.errors import HarjaxError
 from harjax.reading.apps import App, search
 from harjax.reading.options import TIME_UNITS
@@ -22,6 +22,14 @@ _NO_SENSOR = (
     r"|(^|_)(q|pos|ori|rot|vel\w*)(_|$)"
 )
 
+_BEFORE_AXIS = r"(?=[ _.]*[xyz](?![a-z]))"
+# Names of a gyroscope that older runs did not know, such as top_gy_x and rad_vel_x.
+_MORE_GYRO_NAMES = {
+    rf"(?<![a-z])gy[ _.]{_BEFORE_AXIS}": "gyro ",
+    rf"(?<![a-z])(rad|deg)[ _.]?(?:vel(?:ocity)?|rate|speed){_BEFORE_AXIS}": r"gyro \1 ",
+    rf"(?<![a-z])rot(?:ation(?:al)?)?[ _.]?(?:vel(?:ocity)?|speed){_BEFORE_AXIS}": "gyro ",
+}
+
 
 @dataclasses.dataclass(eq=False)
 class SensorColumns:
@@ -35,10 +43,11 @@ class SensorColumns:
     unknown_unit: str
 
 
-def _parse_header(table: Table, app: App) -> list[Name]:
+def _parse_header(table: Table, app: App, version: int) -> list[Name]:
+    more = _MORE_GYRO_NAMES if compat.knows_third_release_formats(version) else {}
     names = []
     for text in table.header:
-        for pattern, replacement in app.rename.items():
+        for pattern, replacement in (*app.rename.items(), *more.items()):
             text = re.sub(pattern, replacement, text, flags=re.IGNORECASE)
         name = parse_name(text)
         if not name.axis and kind_with_unit(name.unit) == "baro" and not name.kind:
@@ -67,7 +76,8 @@ def _sensor_kind(table: Table, first: Name, alone: bool, app: App) -> tuple[str,
 
     `first` is the name of its first column, and `alone` says that the table has no other sensor.
     """
-    stated = next((s for pattern, s in app.parts.items() if search(pattern, table.name)), "")
+    part = table.app_part or table.name
+    stated = next((s for pattern, s in app.parts.items() if search(pattern, part)), "")
     if stated and alone:
         return parse_name(stated).kind, parse_name(stated).uncalibrated
     if first.kind:
@@ -121,6 +131,20 @@ def _note_unnamed_axes(table: Table, names: list[Name]) -> None:
             table.notes.append(notes.left_out(note))
 
 
+def _note_unknown_sensors(table: Table, names: list[Name], found: list[SensorColumns]) -> None:
+    """Beside a known sensor, names any unused columns that differ only by x, y and z."""
+    used = {column for sensor in found for column in sensor.columns}
+    by_stem: dict[str, set[str]] = {}
+    for column, (text, name) in enumerate(zip(table.header, names, strict=True)):
+        is_other_quantity = re.search(f"{_NO_SENSOR}|{_DERIVED}|^unused$", name.rest)
+        if found and column not in used and name.rest and not is_other_quantity:
+            by_stem.setdefault(re.sub("[xyz]", "?", text.lower()), set()).add(text)
+    for titles in by_stem.values():
+        if len(titles) == 3:
+            note = f"Left out {', '.join(sorted(titles))}: they name no sensor (--columns)."
+            table.notes.append(notes.left_out(note))
+
+
 def _sensor_columns(table: Table, kind: str, axes: dict[str, int]) -> list[int]:
     """The columns in the order x, y, z, or none if an axis is missing. A barometer has one."""
     if kind == "baro":
@@ -133,9 +157,9 @@ def _sensor_columns(table: Table, kind: str, axes: dict[str, int]) -> list[int]:
     return []
 
 
-def find_sensors(table: Table, app: App) -> list[SensorColumns]:
+def find_sensors(table: Table, app: App, version: int) -> list[SensorColumns]:
     """The sensors in a table. Adds to `table.notes` those that are left out."""
-    names = _parse_header(table, app)
+    names = _parse_header(table, app, version)
     sensors = _axes_by_sensor(table, names)
     _note_unnamed_axes(table, names)
     has_quaternion = any(name.rest == "w" for name in names)
@@ -158,4 +182,5 @@ def find_sensors(table: Table, app: App) -> list[SensorColumns]:
         groups.append(
             SensorColumns(kind, position, uncalibrated, columns, unit, first.unknown_unit)
         )
+    _note_unknown_sensors(table, names, groups)
     return groups

@@ -7,7 +7,6 @@ import shlex
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from harjax.errors import HarjaxError
 from harjax.reading.options import ReadOptions
@@ -26,13 +25,6 @@ _MAX_VARIATION = 0.35  # The standard deviation of that magnitude, as a share of
 # A smooth signal changes less in one sample than this share of its change in four. Noise does not.
 _SMOOTH_STEP_RATIO = 0.7
 _STEP_RANGE = (0.02, 0.1)  # As shares of the median: smaller steps are smooth, and larger are not.
-
-
-def _numbers(table: Table, column: int) -> np.ndarray:
-    sample = pd.Series(
-        [row[column] if column < len(row) else "" for row in table.sample], dtype=object
-    )
-    return cells.to_numbers(sample, table.decimal)[0]
 
 
 def _is_steady(norms: np.ndarray) -> bool:
@@ -74,7 +66,7 @@ def _classify_columns(table: Table, width: int) -> tuple[list[str], dict[int, np
     """Names the time and sensor columns, and gives the values of each that may be an axis."""
     names, axes = [""] * width, {}
     for column in range(min(width, _MAX_COLUMNS)):
-        numbers, texts = _numbers(table, column), table.cells(column)
+        numbers, texts = table.numbers(column), table.cells(column)
         steps = np.diff(numbers)
         if _looks_like_time(texts, steps):
             if "time" not in names and not np.all(steps == 1):  # Row numbers are not times.

@@ -2,13 +2,14 @@
 
 import dataclasses
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from harjax import notes
-from harjax.reading.table.cells import BLANKS
+from harjax.reading.table.cells import BLANKS, to_numbers
 
 SAMPLE_ROWS = 300  # The first rows, from which the layout and the kinds of columns are detected.
 # The columns to read, each as "number", "text" or "time" (a date or time of day).
@@ -21,6 +22,7 @@ class Decoded(NamedTuple):
     frame: pd.DataFrame
     share: float
     damaged: int
+    notes: Sequence[str] = ()
 
 
 @dataclasses.dataclass(eq=False)
@@ -44,6 +46,7 @@ class Table:
         window: The samples in each case, if the file holds cases of one length.
         added_columns: How many of the last columns the reader added. `--columns` skips them.
         written: The header as in the file, before `--columns`.
+        app_part: The app's own name for the file, to which the user may have added.
     """
 
     name: str
@@ -61,11 +64,17 @@ class Table:
     window: int = 0
     added_columns: int = 0
     written: list[str] = dataclasses.field(default_factory=list)
+    app_part: str = ""
 
     def cells(self, column: int) -> list[str]:
         """The column's first values that are not blank."""
         found = (row[column].strip() for row in self.sample if column < len(row))
         return [cell for cell in found if cell.lower() not in BLANKS]
+
+    def numbers(self, column: int) -> np.ndarray:
+        """The column's value in each of the first rows, or NaN."""
+        found = [row[column] if column < len(row) else "" for row in self.sample]
+        return to_numbers(pd.Series(found, dtype=object), self.decimal)[0]
 
     def widest_time(self, kinds: ColumnTypes) -> int:
         """The length in bytes of the longest timestamp in the first rows."""
@@ -105,6 +114,7 @@ class Table:
             damaged = 0
             for part in decoded():
                 table.share_read, damaged = min(part.share, 1.0), damaged + part.damaged
+                table.notes += part.notes
                 frame = part.frame.reindex(columns=header).set_axis(range(len(header)), axis=1)
                 yield frame[list(kinds)]
             if damaged:
