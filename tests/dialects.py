@@ -200,6 +200,9 @@ class Dialect:
     def follow(self, message):
         """The flags that `message` advises, or None if the right one is not among them."""
         advice = re.split(r"[Gg]ive ", message)[-1].removesuffix(".")
+        guesses = re.findall(r"SENSOR(\d?) is (\w+)", advice)
+        if any(list(self.sensors)[int(number or 1) - 1] != kind for number, kind in guesses):
+            advice = advice.partition(". If ")[0]
         offered = {}
         for word in shlex.split(advice):
             if word.startswith("--"):

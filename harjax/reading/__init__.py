@@ -8,6 +8,7 @@
 `sources` finds a recording's tables, `raw_recording` takes them through the stages, and `combine`
 names and converts the sensors. `assemble` does all that for a whole recording, `chunks` for a long
 one, and `lines` for a stream. `apps` holds what each app or device documents about its exports.
+`questions` and `advice` word the errors that ask for flags, and `remarks` some of the notes.
 """
 
 import os

@@ -207,9 +207,9 @@ _ROS = App(
 _FILE_NAMES = (
     (
         _SENSOR_LOGGER.signature,
-        r"(?i:(watch)?(totalacceleration|(accelerometer|gyroscope|magnetometer)uncalibrated)"
-        r"|watch(accelerometer|gravity|gyroscope|magnetometer|barometer)|wristmotion|headphone)"
-        r"|Accelerometer|Gravity|Gyroscope|Magnetometer|Barometer",
+        r"(?i:(watch)?(totalacceleration|(gyroscope|magnetometer)(uncalibrated)?|barometer"
+        r"|accelerometeruncalibrated)|watch(accelerometer|gravity)|wristmotion|headphone)"
+        r"|Accelerometer|Gravity",
     ),
     (r"^time \(s\)\|acceleration x", r"(?i:(?<!with.)(?<!no.)(?<!out.))Gravity(?=[\W_\d]*$)"),
 )

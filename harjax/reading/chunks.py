@@ -10,6 +10,7 @@ from harjax import notes
 from harjax.data.recording import Recording, Sensor
 from harjax.errors import HarjaxError
 from harjax.reading import raw_recording
+from harjax.reading.advice import looking_ahead
 from harjax.reading.assemble import read_path
 from harjax.reading.clock.repair import Disordered
 from harjax.reading.combine import Plan
@@ -32,7 +33,17 @@ def read_chunks(
     The first chunk has the notes on what was inferred, and the last has the totals. A chunk lacks
     any sensor that has no sample in it. `progress` is called with the share that has been read.
     """
-    report = progress or (lambda share: None)
+    with looking_ahead(lambda advised: next(_chunks(path, advised, _ignore)), options):
+        yield from _chunks(path, options, progress or _ignore)
+
+
+def _ignore(share: float) -> None:
+    pass
+
+
+def _chunks(
+    path: Path, options: ReadOptions, report: Callable[[float], None]
+) -> Iterator[Recording]:
     with open_source(path, options) as source:
         raw_chunks = _raw_chunks(source, options)
         try:

@@ -6,7 +6,7 @@ Units are decided in a separate step, so that all the recordings of a data set c
 import dataclasses
 import datetime
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,7 @@ from harjax import notes
 from harjax.data.recording import Recording, Sensor, origin_for
 from harjax.errors import HarjaxError
 from harjax.reading import combine
+from harjax.reading.advice import looking_ahead
 from harjax.reading.archives import Member
 from harjax.reading.clock.repair import Samples, TimestampRepair
 from harjax.reading.clock.wall_clock import start_time
@@ -178,12 +179,24 @@ def read_raw_source(source: Source, options: ReadOptions) -> RawRecording:
 
 
 def read_raw_path(path: Path, options: ReadOptions) -> RawRecording:
-    with open_source(path, options) as source:
-        return read_raw_source(source, options)
+    def read(options: ReadOptions) -> RawRecording:
+        with open_source(path, options) as source:
+            return read_raw_source(source, options)
+
+    return _asking_once(read, options)
 
 
 def read_raw_members(members: Sequence[Member], where: str, options: ReadOptions) -> RawRecording:
-    return read_raw_source(source_of_members(members, where, options), options)
+    def read(options: ReadOptions) -> RawRecording:
+        return read_raw_source(source_of_members(members, where, options), options)
+
+    return _asking_once(read, options)
+
+
+def _asking_once(read: Callable[[ReadOptions], RawRecording], options: ReadOptions) -> RawRecording:
+    """Calls `read`. Any question of its own also asks about the clock and the units."""
+    with looking_ahead(lambda advised: decide_units([read(advised)], advised), options):
+        return read(options)
 
 
 def read_raw_table(

@@ -15,7 +15,7 @@ _MAX_SLOW_STEP_SECONDS = 5.0  # A longer step is a gap, and not a low rate.
 # The rate is mixed if the slow part has this share of the time and lasts this long, and the rest
 # has this share of the samples and is this many times as fast.
 _MIN_SLOW_SHARE, _MIN_SLOW_SECONDS = 0.1, 5.0
-_MIN_FAST_SHARE, _MIN_RATE_RATIO = 0.1, 2.0
+_MIN_FAST_SHARE, _MIN_RATE_RATIO = 0.4, 2.0
 
 
 def _duration(seconds: float) -> str:

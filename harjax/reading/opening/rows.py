@@ -151,7 +151,7 @@ class RowReader:
         ):
             if count:
                 self.table.notes.append(notes.left_out(f"Skipped {count} {what}."))
-        self.table.notes += self.stacked.notes(self.table.where)
+        self.table.notes += self.stacked.notes()
 
     def _frames(self, block: str, lines_before: int, kinds: ColumnTypes) -> Iterator[pd.DataFrame]:
         frame = self._parse_with_pandas(block, lines_before, kinds)

@@ -60,7 +60,7 @@ def _table_of_sheet(
         data = data.map(lambda c: str(c).replace(".", ",") if isinstance(c, float) else c)
     table = Table.of_frame(name, where, data, layout.preamble)
     table.decimal = decimal
-    table.notes += stacked.notes(where)
+    table.notes += stacked.notes()
     return table
 
 

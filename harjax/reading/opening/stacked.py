@@ -10,6 +10,7 @@ from harjax.reading.table.cells import count_values
 from harjax.reading.table.columns import is_time, parse_name
 from harjax.reading.table.layout import Row, is_data
 from harjax.reading.table.table import normalize_name
+from harjax.reading.units.names import is_unit
 
 _MAX_NAME_CHARACTERS = 48  # A longer cell is a message, and no column's name.
 _MAX_LISTED_CHARACTERS = 80
@@ -27,6 +28,8 @@ def _names(row: Row) -> list[str]:
 def _is_header(names: list[str]) -> bool:
     """Whether a row of text names columns, and is not a message or a row of units."""
     if len(names) < 2 or any(len(name) > _MAX_NAME_CHARACTERS for name in names):
+        return False
+    if all(map(is_unit, names[1:])):
         return False
     axes = [name for name in names if parse_name(name).axis or re.search(_ANGLES, name)]
     return len(axes) >= 3 or any(map(is_time, names))
@@ -54,6 +57,7 @@ class StackedTables:
     """
 
     def __init__(self, above: Sequence[Row], name: str, version: int) -> None:
+        self._name = name
         self._above = above if compat.knows_third_release_formats(version) else []
         # The first name is ignored, since a logger that restarts may garble it.
         self._own_headers = [names[1:] for names in map(_names, self._above) if len(names) > 1]
@@ -105,13 +109,14 @@ class StackedTables:
         if self.in_other_table:
             self._others.setdefault(", ".join(names)[:_MAX_LISTED_CHARACTERS], line)
 
-    def notes(self, where: str) -> list[str]:
+    def notes(self) -> list[str]:
         found = [
-            f"{where} has another table from line {line} ({names}), which is left out. {_REMEDY}"
+            f"{self._name} has another table from line {line} ({names}), which is left out. "
+            + _REMEDY
             for names, line in list(self._others.items())[:3]
         ]
         if sum(map(is_data, self._above)) >= _MIN_ROWS_ABOVE and self._has_axes_above():
-            found.append(f"{where} has another table above this one, which is left out. {_REMEDY}")
+            found.append(f"{self._name} has an earlier table, which is left out. {_REMEDY}")
         return [notes.warning(text) for text in found]
 
     def _has_axes_above(self) -> bool:

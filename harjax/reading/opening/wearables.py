@@ -30,8 +30,8 @@ class _Part(NamedTuple):
     warning: str = ""
 
 
-def _cut_off(where: str, how: str) -> _Part:
-    text = f"{where} is cut off: {how}. Download or copy it again to get the rest."
+def _cut_off(name: str, how: str) -> _Part:
+    text = f"{name} is cut off: {how}. Download or copy it again to get the rest."
     return _Part(b"", 1.0, notes.warning(text))
 
 
@@ -75,7 +75,7 @@ def read_axivity(member: Member, where: str, name: str) -> list[Table]:
             while blocks := stream.read(BLOCK_BYTES):
                 yield _Part(header + blocks, stream.tell() / member.size)
                 if len(blocks) % _AXIVITY_BLOCK_BYTES:
-                    yield _cut_off(where, "it ends in the middle of a block")
+                    yield _cut_off(name, "it ends in the middle of a block")
 
     decoder = _decoder(parts, where, "an Axivity file", use_block_times=True)
     return Table.of_decoder(name, where, decoder, "Axivity")
@@ -99,7 +99,7 @@ def read_geneactiv(member: Member, where: str, name: str) -> list[Table]:
                     break
         stated = re.search(rb"Number of Pages: *(\d{1,12})", header)
         if stated and total < int(stated[1]):
-            yield _cut_off(where, f"it has {total:,} of the {int(stated[1]):,} pages in its header")
+            yield _cut_off(name, f"it has {total:,} of the {int(stated[1]):,} pages in its header")
 
     with member.open() as stream:
         header = stream.read(_MAX_GENEACTIV_HEADER_BYTES).partition(_PAGE)[0]

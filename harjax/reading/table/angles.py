@@ -41,7 +41,9 @@ def _why_angles(table: Table, gyro: SensorColumns, others: Sequence[SensorColumn
         other_name = table.header[other.columns[0]]
         if other.kind == "gyro":
             named_so = re.search(_ANGLE_UNIT, name) and re.search(_RATE_WORD, other_name)
-            same_device = other.position == gyro.position
+            same_device = re.sub(f"{_RATE_WORD}|_", "", other.position) == gyro.position.replace(
+                "_", ""
+            )
             if (named_so and same_device) or _is_integral(*_samples(table, gyro, other)):
                 return f"{other_name} is the rate"
         elif other.kind == "acc" and _follows_tilt(*_samples(table, gyro, other)):

@@ -26,8 +26,8 @@ _BEFORE_AXIS = r"(?=[ _.]*[xyz](?![a-z]))"
 # Names of a gyroscope that older runs did not know, such as top_gy_x and rad_vel_x.
 _MORE_GYRO_NAMES = {
     rf"(?<![a-z])gy[ _.]{_BEFORE_AXIS}": "gyro ",
-    rf"(?<![a-z])(rad|deg)[ _.]?(?:vel(?:ocity)?|rate|speed){_BEFORE_AXIS}": r"gyro \1 ",
-    rf"(?<![a-z])rot(?:ation(?:al)?)?[ _.]?(?:vel(?:ocity)?|speed){_BEFORE_AXIS}": "gyro ",
+    rf"(?<![a-z])(rad|deg)[ _.]?(?:vel(?:ocity)?|rate|speed){_BEFORE_AXIS}": r"gyro \1 rate ",
+    rf"(?<![a-z])rot(?:ation(?:al)?)?[ _.]?(?:vel(?:ocity)?|speed){_BEFORE_AXIS}": "gyro rate ",
 }
 
 

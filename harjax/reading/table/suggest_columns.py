@@ -3,17 +3,17 @@
 The names are guessed from the values. They are only suggested, never applied.
 """
 
-import shlex
 from collections.abc import Sequence
 
 import numpy as np
 
 from harjax.errors import HarjaxError
 from harjax.reading.options import ReadOptions
-from harjax.reading.questions import NoSensors, Question
+from harjax.reading.questions import Ambiguity, NoSensors, Question
 from harjax.reading.table import cells, columns
 from harjax.reading.table.table import Table
 
+_SENSOR_LEGEND = ", with acc, linear_acc, gravity, gyro or mag for each SENSOR"
 _MAX_COLUMNS = 64  # Only the first columns are examined.
 _MAX_LISTED_CHARACTERS = 300  # Of column names in the message.
 _MIN_TIME_STEPS = 10  # Fewer steps could rise by chance.
@@ -116,9 +116,9 @@ def ask_for_names(where: str, tables: Sequence[Table], options: ReadOptions) -> 
         return NoSensors(
             f"{problem} If it has one, name its columns, as in --columns=OLD=acc_x,..."
         )
-    advice = f"--columns={shlex.quote(','.join(names).rstrip(','))}"
+    advice = [Ambiguity("", "columns", (",".join(names).rstrip(","),))]
     if "time" not in names and not options.rate:
-        advice += " and --rate=HZ"
-    if "SENSOR" in advice:
-        advice += ", with acc, linear_acc, gravity, gyro or mag for each SENSOR"
-    return Question(f"{problem} If the axes are in the usual order, give {advice}.")
+        advice.append(Ambiguity("", "rate", ("HZ",)))
+    legend = _SENSOR_LEGEND if "SENSOR" in "".join(names) else ""
+    lead = "If the axes are in the usual order, give"
+    return Question.worded(problem, advice, lead=lead, legend=legend)
