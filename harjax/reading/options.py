@@ -22,6 +22,7 @@ HELP = {
     "time_unit": "The unit of numeric times: s, ms, us, ns, 100ns, min or day.",
     "timezone": "The zone of the wearer's clock, as in Europe/London or +02:00.",
     "start_time": "When the first sample was taken, as in 2024-03-30T09:00:00.",
+    "date_order": "For dates such as 03/06/2025: day_first, month_first or year_first.",
     "part": "Read only the files, sheets or variables whose names hold this text.",
     "rows": "Read only rows with a value (COLUMN=VALUE), or name several (COLUMN=0:acc,1:gyro).",
     "encoding": "The text encoding, such as cp1252 or shift_jis.",
@@ -40,7 +41,9 @@ TIME_UNITS = {
     "day": 86400.0,
     "100ns": 1e-7,
 }
+DATE_ORDERS = {"day_first": "dmy", "month_first": "mdy", "year_first": "ymd"}
 _CHOICES = {
+    "date_order": tuple(DATE_ORDERS),
     "gravity": ("yes", "no"),
     "platform": ("ios", "android"),
     "time_unit": tuple(TIME_UNITS),
@@ -65,6 +68,7 @@ class ReadOptions:
     time_unit: str = ""
     timezone: str = ""
     start_time: str = ""
+    date_order: str = ""
     part: str = ""
     rows: str = ""
     encoding: str = ""

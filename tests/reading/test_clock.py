@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from written import ACC, MIDNIGHT, TIMES, assert_right, stamps, text
 
-from harjax import HarjaxError
+from harjax import HarjaxError, HarjaxWarning
 from harjax.reading.clock.dates import seconds_in
 
 AXES = "acc_x,acc_y,acc_z"
@@ -160,3 +160,28 @@ def test_the_first_releases_windows_can_be_had_again(tmp_path):
     (tmp_path / "a.csv").write_text(timed(times))
     sensor = read_path(tmp_path / "a.csv", ReadOptions(version=1)).sensors["acc"]
     np.testing.assert_array_equal(sensor.times, times)
+
+
+@pytest.mark.parametrize(
+    "date", ["14 Mar 2024", '"March 14, 2024"', "20240314", "45365", "14.3.2024"]
+)
+def test_a_column_of_dates_beside_times_of_day_gives_the_start(date, read):
+    times = [f"10:00:{second:06.3f}" for second in TIMES]
+    recording = read(text(f"date,time,{AXES}", [date] * 100, times, ACC))
+    assert_right(recording, ["acc"])
+    assert recording.start_time == datetime.datetime(2024, 3, 14, 10)
+
+
+@pytest.mark.filterwarnings("error::harjax.HarjaxWarning")
+def test_dates_that_fit_two_orders_are_warned_of_until_a_flag_decides(read):
+    content = timed([f"04/03/2024 10:00:{second:06.3f}" for second in TIMES])
+    with pytest.warns(HarjaxWarning, match="month first.*--date_order"):
+        assert read(content).start_time.month == 4
+    assert read(content, date_order="day_first").start_time.month == 3
+    assert read(content, date_order="month_first").start_time.month == 4
+    assert read(content.replace("/", ".")).start_time.month == 3
+
+
+def test_a_time_column_that_cannot_be_parsed_is_quoted(read):
+    with pytest.raises(HarjaxError, match="'time' holds '0.0 sec'.*--rate"):
+        read(timed([f"{second} sec" for second in TIMES]))

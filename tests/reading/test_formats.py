@@ -6,6 +6,7 @@ import io
 import json
 import lzma
 import struct
+from pathlib import Path
 
 import devices
 import numpy as np
@@ -17,6 +18,7 @@ from written import ACC, CLEAN, GYRO, LINES, NAMES, TIMES, VALUES, G, assert_rig
 
 from harjax import HarjaxError, notes, read_recording
 from harjax.reading.archives import file_member
+from harjax.reading.opening import formats
 from harjax.reading.opening.formats import read_tables
 from harjax.reading.options import ReadOptions
 from harjax.reading.raw_recording import finish, read_raw_table
@@ -284,3 +286,14 @@ def test_a_mutated_file_gives_a_result_or_a_one_line_error(name, read):
             assert len(str(error).splitlines()) == 1
         else:
             assert all(np.isfinite(sensor.values).all() for sensor in recording.sensors.values())
+
+
+def test_the_manuals_example_of_a_new_format_works(read, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs/reading.md").read_text(encoding="utf-8")
+    names = {}
+    exec(page.partition("```python")[2].partition("```")[0], names)
+    monkeypatch.setattr(formats, "_BINARY_READERS", [(rb"MYLG", names["read_my_logger"])])
+    content = b"MYLG" + np.column_stack([TIMES, ACC / G]).astype("<f4").tobytes()
+    assert_right(read(content, "a.log"), ["acc"])
+    with pytest.raises(HarjaxError, match="not a logger's file"):
+        read(content[:-3], "a.log")

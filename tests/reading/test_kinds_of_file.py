@@ -291,3 +291,9 @@ def test_a_question_about_rows_also_asks_for_the_rate(read):
     with pytest.raises(HarjaxError, match="Give --rows=ch=0, and --rate=HZ"):
         read(content)
     assert_right(read(content, rows="ch=0", rate=50), ["acc"])
+
+
+@pytest.mark.parametrize("before, after", [("# Logger 2\n// On\n", "# Off"), ("```json\n", "```")])
+def test_json_lines_may_stand_between_comments(read, before, after):
+    lines = pd.read_csv(io.StringIO(CLEAN)).to_json(orient="records", lines=True)
+    assert_right(read(before + lines + after, "a.jsonl"))

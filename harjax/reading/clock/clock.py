@@ -7,14 +7,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from harjax import compat
+from harjax import compat, notes
 from harjax.data.recording import FASTEST_HZ, SLOWEST_HZ
 from harjax.reading.apps import App, search
 from harjax.reading.clock import other_clocks, scale, wall_clock
 from harjax.reading.clock.column import TimeColumn, is_numeric, time_column
 from harjax.reading.clock.dates import DateReader
 from harjax.reading.clock.jumps import Jumps
-from harjax.reading.options import TIME_UNITS, ReadOptions, zone_named
+from harjax.reading.options import DATE_ORDERS, TIME_UNITS, ReadOptions, zone_named
 from harjax.reading.questions import Ambiguity
 from harjax.reading.table import cells, columns
 from harjax.reading.table.sensors import SensorColumns
@@ -30,6 +30,14 @@ def stated_rate(table: Table, app: App) -> float:
     match = search(app.rate, table.preamble)
     rate = float(next(filter(None, match.groups())).replace(",", ".")) if match else 0.0
     return rate if SLOWEST_HZ <= rate <= FASTEST_HZ else 0.0
+
+
+def _why_no_times(table: Table) -> str:
+    for column, name in enumerate(table.header):
+        values = table.cells(column)
+        if columns.is_time(name) and values and not any(map(cells.is_value, values)):
+            return f"its column {name!r} holds {values[0][:40]!r}, which is no number or date"
+    return "it has no times (--time_column) and states no samples a second"
 
 
 class Clock:
@@ -61,6 +69,9 @@ class Clock:
         periods = (*_COUNTER_PERIODS, 60) if has_minutes else _COUNTER_PERIODS
         likely = periods if compat.unwraps_common_counters(options.version) else ()
         self._jumps = Jumps(app.wraps, likely=likely)
+        self._date_order = DATE_ORDERS.get(options.date_order) or wall_clock.date_order(
+            table.preamble
+        )
         self._dates: DateReader | None = None
         self._epoch: wall_clock.Epoch | None = None
         self._first_second = 0.0
@@ -81,14 +92,13 @@ class Clock:
         self.rate = given or stated_rate(self._table, self._app)
         self.account = "--rate" if given else "the rate in the file's header"
         if not self.rate:
-            problem = "it has no times (--time_column) and states no samples a second"
-            self.ambiguity = Ambiguity(problem, "rate", ("HZ",))
+            self.ambiguity = Ambiguity(_why_no_times(self._table), "rate", ("HZ",))
 
     def _read_column(self, source: TimeColumn) -> None:
         table = self._table
         self.column, self.account = source.column, repr(table.header[source.column])
         if not is_numeric(table, source.column):
-            self._dates = DateReader(wall_clock.date_order(table.preamble), self._dates_throughout)
+            self._dates = DateReader(self._date_order, self._dates_throughout)
         if source.fraction is not None:
             self.kinds[source.fraction] = "number"
             self._fraction_unit = TIME_UNITS[columns.time_unit(table.header[source.fraction])]
@@ -173,10 +183,9 @@ class Clock:
         periods = [dates.period] if dates.period else []
         self._jumps = Jumps(periods, local, zone if dates.dated else None)
         if dates.guessed and not self._options.start_time:
-            order = "day" if dates.order == "dmy" else "month"
-            self._table.notes.append(
-                f"Its dates are taken to have the {order} first (--start_time)."
-            )
+            first = {"d": "day", "m": "month", "y": "year"}[dates.order[0]]
+            text = f"the dates are taken to have the {first} first. If not, give --date_order."
+            self._table.notes.append(notes.warning(text))
 
     def row_timer(self) -> Callable[[Sequence[str]], float]:
         """For a stream: a function that gives each row's seconds. Call it from the first row."""
@@ -200,7 +209,9 @@ class Clock:
         """The date at which this clock reads 0, if the file shows it."""
         if self._epoch and (self._epoch.zone or self._dates):
             return self._epoch
-        other = wall_clock.find_epoch(self._table, self.column, self._first_second, metadata)
+        other = wall_clock.find_epoch(
+            self._table, self.column, self._first_second, metadata, self._date_order
+        )
         if self._epoch:
             return self._epoch._replace(zone=other and other.zone)
         return other

@@ -4,7 +4,9 @@ import itertools
 import re
 from typing import NamedTuple
 
+from harjax import compat
 from harjax.reading.apps import App, search
+from harjax.reading.clock.dates import SERIAL_DATE
 from harjax.reading.options import TIME_UNITS, ReadOptions
 from harjax.reading.table import cells, columns
 from harjax.reading.table.sensors import SensorColumns
@@ -14,6 +16,9 @@ from harjax.reading.table.table import Table
 _PACKED_DATE = r"20\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d[0-5]\d(\d{3}|\d{6}|\.\d+)?"
 # Words for a column that holds a length of time, and is no clock.
 _DURATION = r"(?i)delta|diff|interval|period|duration|\bdt\b|zone|offset"
+_DATE = r"\d+[-/.]\w+[-/.]\d+( 00:00:00)?"
+# Under a name such as "date": 14 Mar 2024, March 14, 2024, 20240314, or a spreadsheet's number.
+_OTHER_DATES = rf"(?=.*[A-Za-z]{{3}}).*\d\W+.*\b20\d\d|20\d\d[01]\d[0-3]\d|{SERIAL_DATE}"
 _RESOLUTION_GRADES = 4  # Clocks are ranked by their share of distinct values, in quarters.
 
 
@@ -49,10 +54,8 @@ def time_column(
 ) -> TimeColumn | None:
     """The time column of one sensor, or None if its rows are to be counted at a rate."""
     if options.time_column:
-        name = options.time_column
-        return _completed(
-            table, columns.column_named(table.header, name, "time_column", table.where)
-        )
+        column = columns.column_named(table.header, options.time_column, "time_column", table.where)
+        return _completed(table, column, options.version)
     if options.rate:
         return None
     if documented := _documented_column(table, group, app):
@@ -61,7 +64,9 @@ def time_column(
     stamps = [column for column in found if search(app.sample_time, table.header[column])]
     if any(len(set(table.cells(column))) > 1 for column in stamps):  # They may be left at zero.
         found = stamps
-    return _completed(table, _best_column(table, found, group.kind)) if found else None
+    if not found:
+        return None
+    return _completed(table, _best_column(table, found, group.kind), options.version)
 
 
 def _documented_column(table: Table, group: SensorColumns, app: App) -> TimeColumn | None:
@@ -96,24 +101,23 @@ def _best_column(table: Table, found: list[int], kind: str) -> int:
     return max(clocks, key=rank)
 
 
-def _completed(table: Table, column: int) -> TimeColumn:
+def _completed(table: Table, column: int, version: int) -> TimeColumn:
     fraction = _fraction_of(table, column, candidates(table))
     unit = "s" if fraction is not None else columns.time_unit(table.header[column])
-    date = None if is_numeric(table, column) else _date_column(table, column)
+    date = None if is_numeric(table, column) else _date_column(table, column, version)
     return TimeColumn(column, unit, date, fraction)
 
 
-def _date_column(table: Table, clock: int) -> int | None:
+def _date_column(table: Table, clock: int, version: int) -> int | None:
     """A column of dates that goes with a column of times of day."""
     if not re.match(r"\d+:", "".join(table.cells(clock)[:1])):
         return None
     for column, text in enumerate(table.header):
-        dated = re.match(r"\d+[-/.]\w+[-/.]\d+( 00:00:00)?$", "".join(table.cells(column)[:1]))
-        if (
-            column != clock
-            and dated
-            and (re.search("(?i)dat[eu]|day", text) or column == clock - 1)
-        ):
+        first, is_named = "".join(table.cells(column)[:1]), re.search("(?i)dat[eu]|day", text)
+        if re.fullmatch(_DATE, first) and (is_named or column == clock - 1):
+            return column
+        knows_others = compat.knows_third_release_formats(version)
+        if knows_others and is_named and re.fullmatch(_OTHER_DATES, first) and ":" not in first:
             return column
     return None
 

@@ -41,6 +41,8 @@ _ABBREVIATIONS = {
     **{"EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AEST": 10, "AEDT": 11},
 }
 _NUMERIC_DATE = re.compile(r"(\d{1,4})[-/._](\d{1,2})[-/._](\d{1,4})\.?")
+SERIAL_DATE = r"[3-7]\d{4}(\.0)?"  # A spreadsheet's count of days, from 1982 to 2119.
+_SERIAL_AT_1970 = 25_569
 _EPOCH = datetime.date(1970, 1, 1)
 _ZONE_NAME = r"[A-Za-z]+(/[A-Za-z_-]+)+"  # As in Europe/London.
 _MAX_LAYOUTS = 64  # Cells of any further layout are parsed one by one.
@@ -108,6 +110,8 @@ def _day(date: str, order: str) -> float:
     """Seconds from 1970 to a date, or NaN. `order`, such as "dmy", settles an ambiguous one."""
     with contextlib.suppress(ValueError, OverflowError), warnings.catch_warnings():
         warnings.simplefilter("ignore")
+        if re.fullmatch(SERIAL_DATE, date):
+            return (float(date) - _SERIAL_AT_1970) * 86400
         if not (numeric := _NUMERIC_DATE.fullmatch(date)):
             return (
                 (pd.Timestamp(date).date() - _EPOCH).days * 86400.0 if len(date) > 5 else math.nan
@@ -255,7 +259,8 @@ class DateReader:
             dates = dates | self._ambiguous_dates(_parse(cell.strip()) for cell in self._others())
         best = min(orders, key=score)
         rivals = [order for order in orders if score(order) == score(best)]
-        self.guessed = len({_day(min(dates), order) for order in rivals}) > 1
+        is_day_first = "." in min(dates) and best == "dmy"  # As it nearly always is with dots.
+        self.guessed = not is_day_first and len({_day(min(dates), order) for order in rivals}) > 1
         return best
 
 

@@ -50,9 +50,11 @@ def _of_cell(cell: str, order: str, at: float) -> Epoch | None:
     return Epoch.of(dates, float(dates.read(pd.Series([cell]))[0][0]) - at)
 
 
-def find_epoch(table: Table, own: int | None, first_second: float, metadata: str) -> Epoch | None:
+def find_epoch(
+    table: Table, own: int | None, first_second: float, metadata: str, order: str
+) -> Epoch | None:
     """From a column of dates other than the clock's `own`, or from a start that the file states."""
-    order, facts = date_order(table.preamble), f"{table.preamble}\n{metadata}"
+    facts = f"{table.preamble}\n{metadata}"
     first = table.sample[0]
     found = [
         first[column] for column in time_columns.candidates(table) if own != column < len(first)

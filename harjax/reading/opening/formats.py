@@ -111,7 +111,7 @@ def _read_text(member: Member, where: str, name: str, options: ReadOptions) -> l
     head, encoding = head_text(member, options)
     if is_binary(head):
         raise _binary_file_error(member, where)
-    if re.match(r"\s*(\{|\[\s*([{\[\]]))", head):
+    if nested.is_json(head):
         return nested.read_json(member, encoding, where, name)
     if re.match(r"(?i)(\s*[#%].*\n)*\s*@problemname", head):
         return aeon.read_ts(member, encoding, where, name, options)

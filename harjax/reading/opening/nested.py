@@ -16,6 +16,11 @@ from harjax.reading.table import columns
 from harjax.reading.table.table import Table
 from harjax.storage import check_size
 
+_COMMENT = r"(?:#|//|```)[^\n]*+"
+_BETWEEN_DOCUMENTS = re.compile(rf"(?:[\s,\x1a]+|{_COMMENT})*+")
+# An object, or an array of objects or arrays. After a comment it needs a quoted key, since a
+# table's rows may start with a bracket too.
+_START = re.compile(rf'\s*(\{{|\[\s*[{{\[\]])|(?:\s*{_COMMENT})++\s*(\[\s*)?\{{\s*"')
 _MAX_DEPTH = 8  # Levels of nesting that are searched.
 _MAX_PREAMBLE_FIELDS, _MAX_FIELD_CHARACTERS = 100, 80  # Keeps the preamble quick to search.
 _MIN_SAMPLES = 4  # A shorter list may be one sample's axes.
@@ -23,14 +28,18 @@ _PARALLEL_LISTS = ""  # The key of a packet stored as {"x": [...], "y": [...], "
 _Found = Iterator[tuple[str, pd.DataFrame, str]]  # Each table's name, rows and preamble.
 
 
+def is_json(head: str) -> bool:
+    return bool(_START.match(head))
+
+
 def read_json(member: Member, encoding: str, where: str, name: str) -> list[Table]:
     """Reads one JSON document, or several in a row as in JSON Lines."""
     check_size(member.size, where)
     with parsing(where, "JSON of sensor readings"):
         text = member.read().decode(encoding, "replace").lstrip("\ufeff")
-        decoder, gap, documents = json.JSONDecoder(), re.compile(r"[\s,\x1a]*"), []
+        decoder, documents = json.JSONDecoder(), []
         at = 0
-        while (at := gap.match(text, at).end()) < len(text):  # type: ignore[union-attr]
+        while (at := _BETWEEN_DOCUMENTS.match(text, at).end()) < len(text):  # type: ignore[union-attr]
             document, at = decoder.raw_decode(text, at)
             documents.append(document)
         return tables_in(documents[0] if len(documents) == 1 else documents, where, name)
