@@ -5,7 +5,15 @@ from collections.abc import Iterable
 
 
 class HarjaxError(ValueError):
-    """Bad input. The message names the cause and the remedy, so the CLI prints it alone."""
+    """Bad input. The message names the cause and the remedy, so a command prints only that.
+
+    Example:
+        >>> try:
+        ...     harjax.get_config("compact", epochs=-1)
+        ... except harjax.HarjaxError as error:
+        ...     print(error)
+        The config field epochs must be 0 or more, and under 2^31, not -1.
+    """
 
 
 def unknown_name(

@@ -25,7 +25,7 @@ EACH, SUBJECTS = 6, 6
 WINDOWS = toy_windows(SUBJECTS, EACH)
 NETWORKS = {
     "compact": {**SMALL, "maps": (4,), "filters": (3,), "strides": (4,), "rotation": 10},
-    "ronao_l1": {"maps": 3, "hidden": 4},
+    "ronao_l1": {"maps": (3,), "hidden": 4},
     "ignatov": {"maps": 3, "hidden": 4},
     "gu_sdae": {"units": 4, "layers": 1, "pretrain_epochs": 1, "head_epochs": 1},
     "own": {},
@@ -223,3 +223,28 @@ def test_draw(seed, tmp_path, monkeypatch, cli):
         return
     again = harjax.load_model(folder, drawn.hooks.get("module"))
     assert_same(weights(again), weights(run.model), 1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "machine, resident",
+    [
+        ({"workers": 2}, "0"),
+        ({"trials_per_device": 2}, "0"),
+        ({"trials_per_device": 2, "devices": 2}, "1"),
+    ],
+)
+def test_every_hook_gives_a_sweep_what_it_gives_a_lone_run(
+    machine, resident, tmp_path, monkeypatch
+):
+    base = harjax.train(module=Tiny(), dataset=WINDOWS, epochs=1, verbose=False)
+    given = {"dataset": WINDOWS, "init_from": base.model, "freeze": ["encoder/bias"], "epochs": 2}
+    given |= {"loss": loss_with_extras, "augment": add_noise, "supervision": "semi"}
+    given |= {"label_fraction": 0.5, "metric": "macro_f1", "batch_size": 32, "verbose": False}
+    alone = {ema: harjax.train(ema=ema, **given).model for ema in (0.3, 0.6, 0.9)}
+    monkeypatch.setenv("HARJAX_RESIDENT", resident)
+    harjax.sweep(grid={"ema": list(alone)}, out=tmp_path, **machine, **given)
+    trials = [harjax.load_model(folder, Tiny()) for folder in tmp_path.glob("trials/*")]
+    assert len(trials) == 3
+    for model in trials:
+        assert_same(weights(model), weights(alone[model.members[0].config.ema]), 1e-5)

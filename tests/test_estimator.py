@@ -28,7 +28,7 @@ def test_it_clones_cross_validates_and_searches():
 
 
 @pytest.mark.parametrize("fields", [{}, {"keep": "best", "patience": 2}], ids=["last", "stopping"])
-def test_every_window_is_learnt_from(fields):
+def test_every_window_is_learned_from(fields):
     def probabilities(changed):
         y = WINDOWS.y * 10
         y[changed] = (y[changed] + 10) % 30

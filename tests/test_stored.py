@@ -55,7 +55,7 @@ def scores(folder):
 
 
 @pytest.mark.parametrize("command, name", [ON_WATCH, ENSEMBLE])
-def test_a_run_on_uncorrected_data_is_taken_up_and_scores_as_it_did(command, name, runs, cli):
+def test_a_run_on_uncorrected_data_is_resumed_and_scores_as_it_did(command, name, runs, cli):
     before = sorted(runs.iterdir())
     status, _, said = cli(*command.split())
     assert status == 0 and "already finished" in said and "data_version=1 (now 3)" in said
@@ -79,7 +79,7 @@ def test_a_sweep_trains_its_missing_trial_as_it_would_have(runs, cli):
     expected = harjax.load_model(lost)
     shutil.rmtree(lost)
     status, _, said = cli(*SWEEP.split())
-    assert status == 0 and "1 of them already finished" in said and "moved on" in said
+    assert status == 0 and "1 of them already finished" in said and "defaults have changed" in said
     assert sorted(runs.glob("ronao_l1-sweep-*/trials/*")) == [lost, kept]
     assert_same_parameters(harjax.load_model(lost), expected, 1e-4)
 

@@ -22,9 +22,23 @@ ConfigLike = str | os.PathLike[str] | Config
 
 
 def get_config(name: ConfigLike = DEFAULT, /, **fields: Any) -> Config:
-    """A named config, or the one that a Python file's `get_config()` gives, with fields changed.
+    """A config by its name or its file, with some fields changed.
 
-    `recipe` chooses between a paper's own training and ours, before the other fields apply.
+    Args:
+        name: A name from `harjax list`, a Python file that defines `get_config()`, or a config.
+        **fields: The fields to change. `recipe` is applied first: "paper" is a paper's own
+            training, and "tuned" is ours.
+
+    Returns:
+        A frozen dataclass, to pass to `train` or `sweep`.
+
+    Raises:
+        HarjaxError: If the name or a field is unknown, or a value is out of range.
+
+    Example:
+        >>> config = harjax.get_config("ronao_l3", recipe="tuned", epochs=5)
+        >>> config.dataset, config.epochs
+        ('uci_har', 5)
     """
     if isinstance(name, Config):
         config = name

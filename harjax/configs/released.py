@@ -66,6 +66,6 @@ def changed_defaults(stored: Config, today: Config) -> str:
         if field != "recipe" and value != getattr(today, field)
     )
     return (
-        f"The defaults have moved on since this folder was made. It keeps {changes}. "
+        f"The defaults have changed since this folder was made. It keeps {changes}. "
         "For today's, give a new --out."
     )

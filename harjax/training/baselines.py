@@ -1,4 +1,4 @@
-"""Fits classical classifiers with scikit-learn, and keeps what they learnt as plain arrays."""
+"""Fits classical classifiers with scikit-learn, and keeps what they learned as plain arrays."""
 
 import itertools
 import warnings

@@ -36,7 +36,7 @@ def is_at_chance(rows: Sequence[Row], chance: float) -> bool:
 
 
 def describe(rows: Sequence[Row], has_diverged: bool, keeps_best: bool) -> str:
-    what = "diverged, and is back" if has_diverged else "has learnt nothing: it is"
+    what = "diverged, and is back" if has_diverged else "has learned nothing: it is"
     kept = " The best model before that is kept." if has_diverged and keeps_best else ""
     return (
         f"training {what} at chance in epoch {len(rows)} of {rows[-1]['phase']}.{kept} "

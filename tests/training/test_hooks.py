@@ -253,7 +253,7 @@ def test_a_fall_to_chance_is_noticed_and_the_best_model_kept():
     assert (run.metrics["stopped_by"], run.metrics["epochs"]) == ("divergence", 14)
     assert run.metrics["test"]["accuracy"] > 0.6
     assert "diverged" in run.metrics["notes"][-1]
-    assert "learnt nothing" in train(optimizer=spoiled(after=0), epochs=4).metrics["notes"][-1]
+    assert "learned nothing" in train(optimizer=spoiled(after=0), epochs=4).metrics["notes"][-1]
 
 
 @pytest.mark.parametrize("watched", ["training", "both"])
