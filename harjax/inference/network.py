@@ -16,6 +16,8 @@ from harjax.models.architecture import Architecture
 from harjax.signal.pipeline import Fitted, Pipeline
 from harjax.types import Tree
 
+_LARGEST_BATCH = 128
+
 
 def architecture_of(
     config: NetworkConfig,
@@ -46,7 +48,7 @@ def compiled_forward(
     return jax.jit(forward, compiler_options=architecture.compiler_options)
 
 
-def in_batches(x: np.ndarray, largest: int = 128) -> Iterator[np.ndarray]:
+def in_batches(x: np.ndarray, largest: int = _LARGEST_BATCH) -> Iterator[np.ndarray]:
     """Batches come in three sizes, so that few are compiled. The last is padded, not dropped."""
     size = 1 if len(x) <= 2 else 16 if len(x) <= 48 else largest
     for at in range(0, len(x), size):
@@ -71,13 +73,21 @@ class Network:
     def _on_device(self) -> tuple[Tree, list[Fitted]]:
         return jax.device_put((self.variables, self.fitted))
 
+    @property
+    def _batch_size(self) -> int:
+        """On a CPU, a module may name a smaller batch that suits the cache."""
+        on_cpu = getattr(self.architecture.module, "prediction_batch", _LARGEST_BATCH)
+        return on_cpu if jax.default_backend() == "cpu" else _LARGEST_BATCH
+
     def __getstate__(self) -> dict[str, Tree]:
         return {name: value for name, value in vars(self).items() if name != "_on_device"}
 
     def predict(self, x: np.ndarray, output: str = "probabilities") -> np.ndarray:
         signals = self.pipeline.on_host(self.fitted, x)
         function = compiled_forward(self.architecture, output, signals.channels)
-        parts = [function(*self._on_device, batch) for batch in in_batches(signals.x)]
+        parts = [
+            function(*self._on_device, batch) for batch in in_batches(signals.x, self._batch_size)
+        ]
         return np.concatenate([np.asarray(part) for part in parts])[: len(x)]
 
     def traced_logits(self, x: jax.Array) -> jax.Array:

@@ -101,6 +101,10 @@ def test_a_class_that_never_trains_is_named():
 def test_mixed_folds_tile_the_windows_and_warn():
     splits = [split_windows(TWENTY, MIXING, fold) for fold in range(5)]
     assert sorted(np.concatenate([split.test for split in splits])) == list(range(80))
+    rank = np.random.default_rng(0).permutation(80)  # Stored runs depend on this very order.
+    assert (
+        splits[0].validation.tolist() == np.flatnonzero((rank % 40 < 5) & (rank % 5 > 0)).tolist()
+    )
     for split in splits:
         assert [len(split.train), len(split.validation), len(split.test)] == [56, 8, 16]
         assert "mixes subjects" in split.warnings[0]
@@ -165,3 +169,5 @@ def test_thinning_is_by_class_seeded_and_nested():
     assert labelled.tolist() != thin(index, y, 0.5, 0.4, seed=1)[0].tolist()
     assert [len(part) for part in thin(index, y, 1, 1, seed=0)] == [51, 0]
     assert [len(part) for part in thin(index, y, 0.001, 0.001, seed=0)] == [3, 0]
+    assert [len(part) for part in thin(index, y, 1, 0.001, seed=0)] == [3, 48]
+    assert thin(index[::-1], y, 1, 1, seed=0)[0].tolist() == index[::-1].tolist()
