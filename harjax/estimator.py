@@ -97,7 +97,7 @@ class Estimator(ClassifierMixin, BaseEstimator):
         config = hooks.checked(resolve_config(self.config, fields, hooks.module), fields)
         notes.warn(unused_fields.warnings_for(config, fields, hooks.unused_fields(config)))
         task = make_task(config, Dataset.of_windows(ARRAYS, windows))
-        devices = local_devices(1)
+        devices = local_devices()
         context = RunContext(None, devices, Display(self.verbose, warns=True))
         config, task = on_everything(config, task)
         work = fitting(config, context, task, hooks, Pool(devices, verbose=self.verbose))

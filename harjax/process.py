@@ -8,15 +8,19 @@ import math
 import mmap
 import os
 import platform
+import subprocess
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 from harjax import locations
 
+# The numbers of these options in glibc's malloc.h and in Linux's mman.h.
 _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
 _MADV_HUGEPAGE = 14
+# Freed memory that the process keeps, which covers the scratch space of the largest step.
 _KEPT_BYTES = 1 << 30
+# The most that the cache of compiled programs takes on the disk.
 _CACHE_BYTES = 1 << 29
 _CGROUP = Path("/sys/fs/cgroup")
 # Versions 2 and 1: the limit, the statistics, and the entry there for what cannot be reclaimed.
@@ -26,6 +30,8 @@ _CGROUP_MEMORY_FILES = (
 )
 # For cgroup versions 2 and 1: the files with the CPU quota and its period, in microseconds.
 _CGROUP_CPU_FILES = (("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"))
+# A driver that is not kept loaded takes some seconds to answer.
+_DRIVER_SECONDS = 20
 DETERMINISTIC_FLAG = "--xla_gpu_deterministic_ops=true"
 
 
@@ -74,12 +80,31 @@ def cache_compilations(chosen: str | None = None) -> None:
     jax.config.update("jax_compilation_cache_dir", folder)
 
 
-def prepare_to_train(devices: int, deterministic: bool) -> None:
+def prepare_to_train(devices: int | None, deterministic: bool) -> None:
     """Unless `deterministic`, a GPU picks kernels by timing them, and some add in no set order."""
     keep_freed_memory()
     if deterministic:
         os.environ["XLA_FLAGS"] = f"{os.environ.get('XLA_FLAGS', '')} {DETERMINISTIC_FLAG}".strip()
-    split_cpu(devices)
+    split_cpu(devices or 1)
+
+
+def is_deterministic() -> bool:
+    return DETERMINISTIC_FLAG in os.environ.get("XLA_FLAGS", "")
+
+
+def nvidia_gpus() -> int:
+    """How many GPUs NVIDIA's driver offers this process, whether or not JAX can use them."""
+    try:
+        listing = subprocess.run(
+            ["nvidia-smi", "-L"], capture_output=True, check=True, timeout=_DRIVER_SECONDS
+        ).stdout
+    except (OSError, subprocess.SubprocessError):
+        return 0
+    count = sum(line.startswith(b"GPU ") for line in listing.splitlines())
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES")
+    if visible is None:
+        return count
+    return min(count, sum(name.strip() not in ("", "-1") for name in visible.split(",")))
 
 
 def usable_cores() -> int:

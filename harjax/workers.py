@@ -118,7 +118,7 @@ class WorkerPool:
     def __init__(self, work: Work, items: Sequence[Any], size: int, answer: Answer) -> None:
         self._items, self._answer = items, answer
         self._waiting = deque(range(len(items)))
-        self._pickled_work = cloudpickle.dumps(work)
+        self._pickled_work = cloudpickle.dumps(work) if items else b""
         self._threads = max(process.usable_cores() // size, 1)
         self._free_cores = _core_shares(min(size, len(items)))
         self._workers: list[_Worker] = []
@@ -130,6 +130,8 @@ class WorkerPool:
     def collect(self, timeout: float | None = None) -> Iterator[tuple[int, Any]]:
         """Waits for messages, and yields each finished item's index and result or exception."""
         self._hand_out()
+        if not self._workers:
+            return
         ready = connection.wait([worker.link for worker in self._workers], timeout)
         for worker in [worker for worker in self._workers if worker.link in ready]:
             index, message = worker.index, worker.receive()

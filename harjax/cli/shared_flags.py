@@ -46,10 +46,11 @@ def read_options(values: flags.FlagValues) -> ReadOptions:
 
 
 def define_machine(values: flags.FlagValues) -> None:
-    flags.DEFINE_integer("devices", 1, "Devices for each process.", 1, flag_values=values)
+    text = "Devices for each process (default: every GPU, or one CPU device)."
+    flags.DEFINE_integer("devices", None, text, 1, flag_values=values)
     text = "Processes for trials and members on a CPU (default: one a core)."
     flags.DEFINE_integer("workers", None, text, 1, flag_values=values)
-    text = "Trials or members stacked on each device (default: by an accelerator's memory)."
+    text = "Trials or members stacked on each device (default: on a GPU, by a short timing)."
     flags.DEFINE_integer("trials_per_device", None, text, 1, flag_values=values)
     text = "On a GPU, use slower kernels that give the same result every time."
     flags.DEFINE_bool("deterministic", False, text, flag_values=values)

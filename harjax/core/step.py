@@ -12,7 +12,6 @@ import optax
 
 from harjax import ops
 from harjax.core.averaging import Averaged, moving_average
-from harjax.core.batches import Order
 from harjax.core.objectives import Aux, Objective
 from harjax.core.optimizers import Optimizer, limit_norms
 from harjax.core.state import WINDOWS, Batch, Clock, Settings, State
@@ -148,23 +147,6 @@ class Program:
         if self.optimizer.max_norm:
             trained = limit_norms(trained, self.optimizer.max_norm)
         return trained, optimizer_state
-
-    def epoch(
-        self, state: State, data: tuple[Inputs, jax.Array], order: Order, axis: str | None = None
-    ) -> tuple[State, jax.Array]:
-        """Every step of `order`, gathering from `data`: inputs and classes, on the device.
-
-        Trials that run together have orders of one length, so steps past a trial's own are void.
-        """
-        steps = state.clock.steps_per_epoch
-
-        def take_step(state: State, step: tuple[jax.Array, Order]) -> tuple[State, jax.Array]:
-            number, (rows, weights) = step
-            inputs, y = jax.tree.map(lambda values: values[rows], data)
-            after, figures = self.step(state, Batch(inputs, y, weights), axis)
-            return jax.tree.map(functools.partial(jnp.where, number < steps), after, state), figures
-
-        return jax.lax.scan(take_step, state, (jnp.arange(len(order.rows)), order))
 
 
 @functools.lru_cache(maxsize=8)

@@ -35,4 +35,7 @@ def gravity_filter(length: int, rate_hz: float, cutoff_hz: float) -> np.ndarray:
 def gravity_in(acc: Array, rate_hz: float) -> Array:
     """The gravity component of `acc` (window, time, axis), for a NumPy or a JAX array."""
     matrix = gravity_filter(acc.shape[1], rate_hz, CUTOFF_HZ)
-    return (acc.transpose(0, 2, 1) @ matrix.T).transpose(0, 2, 1)
+    if isinstance(acc, np.ndarray):
+        return (acc.transpose(0, 2, 1) @ matrix.T).transpose(0, 2, 1)
+    # Axis first: XLA's GPU compiler cannot tile a product whose rows interleave the three axes.
+    return (acc.transpose(2, 0, 1) @ matrix.T).transpose(1, 2, 0)

@@ -8,6 +8,7 @@ from harjax.ops.batch_norm import batch_norm_relu
 from harjax.ops.context import (
     across_devices,
     compiler_options,
+    convolutions_as_products,
     device_axis,
     stock_operations,
     use_tuned,
@@ -26,6 +27,7 @@ __all__ = [
     "compiler_options",
     "conv1d",
     "conv2d",
+    "convolutions_as_products",
     "device_axis",
     "dropout",
     "gru",

@@ -8,6 +8,7 @@ from contextvars import ContextVar
 import jax
 
 _stock: ContextVar[bool] = ContextVar("stock", default=False)
+_products: ContextVar[bool] = ContextVar("products", default=False)
 _axis: ContextVar[str | None] = ContextVar("axis", default=None)
 
 
@@ -24,6 +25,20 @@ def stock_operations() -> Iterator[None]:
         yield
     finally:
         _stock.reset(token)
+
+
+def use_products() -> bool:
+    return _products.get()
+
+
+@contextlib.contextmanager
+def convolutions_as_products() -> Iterator[None]:
+    """Trace convolutions as matrix products on any backend. `vmap` makes those batched products."""
+    token = _products.set(True)
+    try:
+        yield
+    finally:
+        _products.reset(token)
 
 
 @contextlib.contextmanager

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from harjax.ops import spectral
-from harjax.ops.context import use_tuned
+from harjax.ops.context import use_products, use_tuned
 from harjax.ops.dense import kernel_gradient, tall_product
 from harjax.ops.fusion import materialize
 
@@ -22,6 +22,8 @@ _FEW_CHANNELS = 16
 
 def conv1d(x: Array, kernel: Array, padding: tuple[int, int] = (0, 0), stride: int = 1) -> Array:
     """`lax.conv_general_dilated` for x (time, batch, in) and a kernel (tap, in, out)."""
+    if use_products():
+        return product_conv1d(x, kernel, padding, stride)
     if not use_tuned():
         layout = ("WNC", "WIO", "WNC")
         return lax.conv_general_dilated(x, kernel, (stride,), (padding,), dimension_numbers=layout)
@@ -49,6 +51,15 @@ def conv1d(x: Array, kernel: Array, padding: tuple[int, int] = (0, 0), stride: i
     if tiled < whole:
         return tiled_conv1d(x, kernel, padding, stride, tile)
     return spectral_conv1d(x, kernel, padding, stride)
+
+
+def product_conv1d(x: Array, kernel: Array, padding: tuple[int, int], stride: int) -> Array:
+    """One plain matrix product of the patches with the kernel, for stacked trials on a GPU."""
+    size, inputs, features = kernel.shape
+    padded = jnp.pad(x, (padding, (0, 0), (0, 0)))
+    span = len(padded) - size + 1
+    patches = [lax.slice_in_dim(padded, tap, tap + span, stride) for tap in range(size)]
+    return jnp.concatenate(patches, axis=2) @ kernel.reshape(size * inputs, features)
 
 
 def spectral_conv1d(x: Array, kernel: Array, padding: tuple[int, int], stride: int) -> Array:

@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from harjax.ops.context import use_tuned
+from harjax.ops.context import use_products, use_tuned
 
 
 def conv2d(x: Array, kernel: Array, row_padding: int = 0) -> Array:
     """For x (row, in, time, batch) and a kernel (row, tap, in, out). Time is not padded."""
-    if not use_tuned():
+    if not (use_tuned() or use_products()):
         padding, layout = ((row_padding, row_padding), (0, 0)), ("HCWN", "HWIO", "HCWN")
         return lax.conv_general_dilated(x, kernel, (1, 1), padding, dimension_numbers=layout)
     rows, inputs, length, batch = x.shape

@@ -12,7 +12,6 @@ from harjax.configs.released import RELEASES, as_released
 from harjax.data.dataset import Dataset
 from harjax.data.splits import labelled_subjects
 from harjax.datasets.public import SOURCES
-from harjax.notes import Note
 from harjax.storage import read_json
 from harjax.sweeps import study as studies
 from harjax.sweeps import summary
@@ -21,6 +20,7 @@ from harjax.training.arguments import OpenData, with_absolute_paths
 from harjax.training.hooks import Hooks
 from harjax.training.run_folder import safe_name, short_hash
 from harjax.training.task import make_task, open_for
+from harjax.training.unused_fields import warnings_for
 
 PLAN_FILE = "sweep.json"
 # The best setting so far of a greedy search, by the data that it was found on.
@@ -99,10 +99,16 @@ class Plan:
             best.setdefault(self._data_of(group.setting), self._with_own_config(group.setting))
         return best
 
-    def warnings(self, trials: Sequence[Trial]) -> list[Note]:
+    def warnings(self, trials: Sequence[Trial]) -> list[str]:
+        """About fields that are varied to no effect, or that have no effect in any trial."""
         in_variants = (field for variant in self.study.variants for field in variant)
         varied = dict.fromkeys([*self.study.grid, *in_variants])
-        return studies.unused_field_warnings(trials, varied)
+        first, *others = (
+            warnings_for(trial.config, self.study.fields, self.hooks.unused_fields(trial.config))
+            for trial in trials
+        )
+        in_all = [warning for warning in first if all(warning in own for own in others)]
+        return [*studies.unused_field_warnings(trials, varied, self.hooks), *in_all]
 
     def names(self) -> list[str]:
         """What `sweep.json` stores. A greedy search cannot be widened, so it has a single name."""

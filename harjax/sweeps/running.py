@@ -25,6 +25,7 @@ from harjax.training.arguments import OpenData
 from harjax.training.context import RunContext
 from harjax.training.devices import distributed
 from harjax.training.devices.epochs import Training
+from harjax.training.devices.local import hardware
 from harjax.training.devices.pool import Job, Pool
 from harjax.training.ensembles import member_jobs
 from harjax.training.hooks import Hooks
@@ -115,16 +116,18 @@ def _run_stages(plan: Plan, folder: Path, pool: Pool) -> Results:
         if not best:
             break
     about_trials = summary.notes_of(summary.distinct(stages))
+    notes.warn(about_trials)
     return Results(stages, [*plan.study.notes, *warnings, *about_trials])
 
 
 def _run_trials(plan: Plan, trials: Sequence[Trial], folder: Path, pool: Pool) -> list[Outcome]:
     """A process takes any trial whose folder no other holds, and waits for the rest."""
     start = functools.partial(_train, open_data=plan.open_data, hooks=plan.hooks)
-    jobs = [_job(trial, folder) for trial in _sorted_by_shape(trials)]
+    jobs = [_job(trial, folder, plan.hooks) for trial in trials]
     jobs = [job for job in jobs if not _has_ended(job)]
     finished = len(trials) - len(jobs)
-    notes.report([f"{len(trials)} trials, {finished} of them already finished."], pool.verbose)
+    about = f"{len(trials)} trials, {finished} of them already finished."
+    notes.report([f"{about} Devices: {hardware(pool.devices)}."], pool.verbose)
     # Members train first, side by side. Their ensemble then finds them finished.
     for waiting in (_member_jobs(jobs), jobs):
         own_pool = pool
@@ -142,19 +145,31 @@ def _train(
     return (yield from training(config, context, open_data, hooks)).metrics
 
 
-def _job(trial: Trial, folder: Path) -> Job:
+def _compiled_fields(config: Config, hooks: Hooks) -> list[str]:
+    """An optimizer function is given the number of steps, and any field that it names."""
+    if callable(hooks.optimizer):
+        return [field for field in vars(config) if field != "seed"]
+    return [] if hooks.module is None else ["dropout"]
+
+
+def _job(trial: Trial, folder: Path, hooks: Hooks) -> Job:
     config = trial.config
     title = f"{summary.label_of(trial.setting)}, seed {config.seed}"
     if config.protocol != "fixed":
         title += f", fold {config.fold}"
     tags = {"trial": trial.name, "seed": config.seed, "fold": config.fold}
-    return Job(title, config, folder / trial.name, tags)
+    return Job(title, config, folder / trial.name, tags, _compiled_fields(config, hooks))
 
 
 def _member_jobs(jobs: Sequence[Job]) -> list[Job]:
     """With a fraction, members must share the windows that their ensemble's seed draws."""
     return [
-        Job(f"{job.title}, {member.title}", member.config, member.folder, job.tags | member.tags)
+        dataclasses.replace(
+            member,
+            title=f"{job.title}, {member.title}",
+            tags=job.tags | member.tags,
+            compiled_fields=job.compiled_fields,
+        )
         for job in jobs
         if job.config.members > 1 and job.config.train_fraction * job.config.label_fraction == 1
         for member in member_jobs(job.config, job.folder)
@@ -186,13 +201,3 @@ def _record(job: Job, result: Any) -> str:
     if result["validation"]:
         line += f", validation {metric_title(metric)} {metric_in(metric, result['validation']):.2%}"
     return line
-
-
-def _sorted_by_shape(trials: Sequence[Trial]) -> list[Trial]:
-    """Trials that can share a compilation come one after another."""
-    groups: dict[str, list[Trial]] = {}
-    for trial in trials:
-        varying = ("seed", "fold", "train_fraction", *getattr(trial.config, "traced", ()))
-        shape = repr([item for item in vars(trial.config).items() if item[0] not in varying])
-        groups.setdefault(shape, []).append(trial)
-    return [trial for group in groups.values() for trial in group]

@@ -10,6 +10,7 @@ from harjax.configs.base import BEFORE_THE_FIELD, Config
 from harjax.data.splits import MIXING
 from harjax.errors import HarjaxError
 from harjax.notes import Note, warning
+from harjax.training.hooks import Hooks
 from harjax.training.run_folder import safe_name, short_hash
 
 Setting = dict[str, Any]
@@ -201,14 +202,16 @@ def trials(
     return list(by_name.values())
 
 
-def unused_field_warnings(planned: Sequence[Trial], fields: Collection[str]) -> list[Note]:
+def unused_field_warnings(
+    planned: Sequence[Trial], fields: Collection[str], hooks: Hooks
+) -> list[Note]:
     """A warning for each of `fields` in which some trials differ to no effect."""
     warnings = []
     for field in fields:
         # Trials that are equal in all else, and the values that they have for this field.
         values: dict[tuple[str, str], set[str]] = {}
         for config in (trial.config for trial in planned):
-            if reason := config.unused_fields().get(field):
+            if reason := hooks.unused_fields(config).get(field):
                 others = repr({**vars(config), field: None})
                 values.setdefault((reason, others), set()).add(repr(getattr(config, field)))
         for (reason, _), distinct in values.items():

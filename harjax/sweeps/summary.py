@@ -123,7 +123,7 @@ def ranking_table(ranking: Ranking) -> tuple[str, list[str], list[list[str]]]:
         rows.append(
             [
                 label_of(group.setting),
-                str(rank),
+                str(rank) if group.scores("validation") else "",
                 str(len(group.runs)),
                 *(_mean_and_sd(group.values(part, name)) for part, name in columns),
                 f"{np.mean([run['train_seconds'] for run in group.runs]):.0f}",
@@ -140,5 +140,6 @@ def distinct(stages: Sequence[Sequence[Outcome]]) -> list[Outcome]:
 
 def notes_of(outcomes: Sequence[Outcome]) -> list[str]:
     """Every note that qualifies a trial's score, once each."""
-    stored = (note for o in outcomes if o.metrics for note in compat.stored_notes(o.metrics))
+    finished = ((vars(o.trial.config), o.metrics) for o in outcomes if o.metrics)
+    stored = (note for run in finished for note in compat.notes_on_run(*run))
     return list(dict.fromkeys(filter(notes.qualifies_score, stored)))

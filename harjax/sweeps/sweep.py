@@ -191,7 +191,7 @@ def sweep(
     augment: Augment | None = None,
     callback: Callback | None = None,
     out: str | os.PathLike[str] | None = None,
-    devices: int = 1,
+    devices: int | None = None,
     workers: int | None = None,
     trials_per_device: int | None = None,
     tensorboard: bool = False,

@@ -18,7 +18,7 @@ from harjax.training import final, run_folder, unused_fields
 from harjax.training.arguments import DatasetLike, resolve_arguments, resolve_config
 from harjax.training.context import Callback, RunContext, require_tensorboard
 from harjax.training.devices import distributed, epochs
-from harjax.training.devices.local import local_devices
+from harjax.training.devices.local import hardware, local_devices
 from harjax.training.devices.pool import Pool
 from harjax.training.hooks import Augment, OwnOptimizer, require_function
 from harjax.training.progress import Display
@@ -37,7 +37,7 @@ def train(
     augment: Augment | None = None,
     callback: Callback | None = None,
     out: str | os.PathLike[str] | None = None,
-    devices: int = 1,
+    devices: int | None = None,
     workers: int | None = None,
     trials_per_device: int | None = None,
     tensorboard: bool = False,
@@ -67,6 +67,7 @@ def train(
         callback: A function of each epoch's row of `history.csv`. It returns True to stop the run.
         out: A folder to save the run in. The same call then resumes it, or reads it back.
         devices: The number of devices. Several share each batch, or an ensemble's members.
+            By default, every GPU, or one CPU device.
         workers: The processes that train an ensemble's members on a CPU. The default is one a core.
         trials_per_device: The members that are stacked on each device.
         tensorboard: Whether to write TensorBoard logs into `out`.
@@ -103,7 +104,7 @@ def train(
     is_first, is_alone = jax.process_index() == 0, jax.process_count() == 1
     context = RunContext(
         folder=None if out is None else Path(out),
-        devices=own_devices if is_alone else distributed.all_devices(devices),
+        devices=own_devices if is_alone else distributed.all_devices(len(own_devices)),
         display=Display(verbose and is_first, warns=is_first),
         writes=is_first,
         on_row=lambda row, _: callback and callback(row),
@@ -115,6 +116,7 @@ def train(
         if chosen is not today:
             context.display.say(changed_defaults(chosen, today))
         context = dataclasses.replace(context, folder=final.final_folder(context.folder, chosen))
+    context.display.say(f"Devices: {hardware(context.devices)}")
     pool = Pool(own_devices, workers, trials_per_device, verbose, callback, tensorboard)
     work = training(chosen, context, open_data, hooks, pool if is_alone else None)
     run = epochs.run(work, context.devices)

@@ -114,7 +114,6 @@ class Checkpoints:
         copies = jax.tree.map(np.array, jax.device_get(arrays))
         tree = {"facts": np.frombuffer(header, np.uint8), "arrays": copies}
         self._saving = _thread.submit(self._replace_with, number, tree)
-        self.wait()
 
     def wait(self) -> None:
         """Waits until the last checkpoint is on the disk."""

@@ -4,7 +4,6 @@ import dataclasses
 import functools
 import hashlib
 import os
-import weakref
 from collections.abc import Callable
 from typing import Any
 
@@ -22,7 +21,9 @@ from harjax.types import Device, Tree
 
 # Past this size, windows are preprocessed a batch at a time, and never held whole a second time.
 LARGE_BYTES = 1 << 29
+# Data that takes more than this share of a device's memory is fed from the host.
 _DEVICE_SHARE = 0.4
+# How many validation windows are on the device at once, where they are too many to keep there.
 _PIECE = 4096
 
 
@@ -34,14 +35,6 @@ def prefers_resident(device: Device) -> bool:
 
 def memory_of(device: Device) -> int:
     return (device.memory_stats() or {}).get("bytes_limit") or process.free_memory()
-
-
-class _Placed:
-    def __init__(self, arrays: Tree) -> None:
-        self.arrays = arrays
-
-
-_placed: weakref.WeakValueDictionary[tuple[str, Device], _Placed] = weakref.WeakValueDictionary()
 
 
 @dataclasses.dataclass(eq=False)
@@ -58,7 +51,11 @@ class Examples:
     raw: bool = False
     resident: bool = False
     prepare: Callable[[np.ndarray, list[int]], Inputs] | None = None
-    _held: dict[Device, _Placed] = dataclasses.field(default_factory=dict)
+
+    @property
+    def windows(self) -> int:
+        """The size of the whole data set, which is the same in every fold."""
+        return len(self.row_of)
 
     def gather(self, rows: np.ndarray, seed: list[int]) -> tuple[Inputs, np.ndarray]:
         inputs = {name: values[rows] for name, values in self.inputs.items()}
@@ -68,19 +65,9 @@ class Examples:
 
     @functools.cached_property
     def digest(self) -> str:
-        digest = hashlib.sha256()
-        for array in (*self.inputs.values(), self.y):
-            digest.update(repr(array.shape).encode() + np.ascontiguousarray(array).tobytes())
-        return digest.hexdigest()
-
-    def on(self, device: Device) -> tuple[Inputs, jax.Array]:
-        """Put there once, for all the trials that have the same. Each gains a first axis of 1."""
-        key = (self.digest, device)
-        if device not in self._held:
-            arrays = jax.tree.map(lambda a: a[None], (self.inputs, self.y))
-            self._held[device] = _placed.get(key) or _Placed(jax.device_put(arrays, device))
-            _placed[key] = self._held[device]
-        return self._held[device].arrays
+        """Tells whether two runs have the same `x`."""
+        x = np.ascontiguousarray(self.inputs["x"])
+        return f"{x.shape} {hashlib.sha256(x.data).hexdigest()}"
 
 
 @functools.lru_cache(maxsize=8)
@@ -108,6 +95,8 @@ def choose_examples(
     if not pipeline.host_steps and (by_batch or resident):
         return Examples({"x": x, **for_loss}, y, every, raw=True, resident=resident)
     if not by_batch:
+        if resident:  # A resident epoch validates itself, from the same examples.
+            used = np.union1d(used, task.split.validation)
         inputs = pipeline.transform(fitted, x, used)
         inputs |= {name: values[used] for name, values in for_loss.items()}
         return Examples(inputs, y[used], np.searchsorted(used, every), resident=resident)

@@ -5,6 +5,7 @@ import functools
 import math
 import time
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from harjax import notes
 from harjax.configs.base import NetworkConfig
 from harjax.core import freezing
+from harjax.core.batches import Order
 from harjax.core.objectives import Classification
 from harjax.core.optimizers import Optimizer
 from harjax.core.state import Batch, Settings, State
@@ -87,6 +89,7 @@ class Trainer:
                 yield from self._run_phase(phase, saved_state)
             finally:
                 self.context.display.end_phase()
+                self._checkpoints.wait()
         if not self.progress.best_epoch:  # A callback stopped it before the main phase.
             self._validate_kept()
         self.variables = jax.device_get(self.variables)
@@ -185,17 +188,32 @@ class Trainer:
         program, state = self._first_state(phase, self._sampler.steps, epochs)
         if saved_state is not None:
             state = self._copy(restored(state, saved_state))
-        validate = self._validation.start if phase.validates else None
 
+        @functools.lru_cache(maxsize=2)  # The device may ask for an order an epoch early.
+        def order_of(number: int) -> Order:
+            return self._sampler.order([phase.config.seed, progress.phase, number])
+
+        validation = self._validation_for(phase)
         display.start_phase(phase.name, progress.epoch, epochs, self._sampler.steps)
         while progress.epochs_left:
-            began = time.monotonic()
-            seed = [phase.config.seed, progress.phase, progress.epoch]
-            order = self._sampler.order(seed)
-            epoch = Epoch(program, state, examples, order, seed, display.step, validate)
+            began, number = time.monotonic(), progress.epoch
+            seed = [phase.config.seed, progress.phase, number]
+            epoch = Epoch(
+                program, state, examples, order_of(number), seed, display.step, **validation
+            )
+            if number + 1 < epochs:
+                epoch.next_order = functools.partial(order_of, number + 1)
             yield epoch
             state = epoch.state
             self._end_epoch(phase, epoch, epochs, began)
+
+    def _validation_for(self, phase: Phase) -> dict[str, Any]:
+        """The fields of an `Epoch` that have it validated."""
+        if not phase.validates:
+            return {}
+        if self._examples.resident:
+            return {"validation_rows": self._examples.row_of[self.task.split.validation]}
+        return {"validate": self._validation.start}
 
     def _end_epoch(self, phase: Phase, epoch: Epoch, epochs: int, began: float) -> None:
         """Scores and logs the epoch, decides whether to go on, and saves a checkpoint if due."""
@@ -211,7 +229,7 @@ class Trainer:
         if self._callback_stops():
             progress.epochs_left, progress.stopped_by = 0, "callback"
         if not progress.epochs_left and not self._keeps_best(phase):
-            self.variables = epoch.program.variables(epoch.state)
+            self.variables = epoch.copy_of_variables()
             if phase.is_main and not phase.validates:
                 progress.best_epoch = progress.epoch
                 self._validate_kept()
@@ -279,7 +297,7 @@ class Trainer:
         if is_best or not self._keeps_best(phase):
             progress.best_epoch, self.validation = progress.epoch, probabilities
         if is_best and self._keeps_best(phase):
-            self.variables = self._copy(epoch.program.variables(epoch.state))
+            self.variables = epoch.copy_of_variables()
 
     def _require_earlier_model(self, phase: Phase) -> None:
         """After a NaN, a run can only end well with a model that it has already kept."""

@@ -113,7 +113,9 @@ def test_no_label_lands_on_the_wrong_motion(spelling, clock, seed, tmp_path):
     rng = np.random.default_rng([seed, PAIRS.index((spelling, clock))])
     recordings = []
     for _ in range(rng.integers(1, 3)):
-        minute = int(rng.choice([rng.integers(60, 1430), 1438], p=(0.7, 0.3)))  # Some pass midnight.
+        minute = int(
+            rng.choice([rng.integers(60, 1430), 1438], p=(0.7, 0.3))
+        )  # Some pass midnight.
         start = datetime.datetime(2025, *rng.integers(1, 13, 2), *divmod(minute, 60), tzinfo=BERLIN)
         edges = (60 * np.sort(rng.choice(5, 3, replace=False))).tolist()
         edges[0] *= minute < 1438  # 00:01:00 with no zone would be taken as an elapsed time.

@@ -109,6 +109,8 @@ def test_data_sets_with_one_file_name_are_told_apart():
         (["--grid=momentum=0.5,0.9"], ["momentum"]),
         (["--grid=momentum=0.5,0.9", "--grid=optimizer=sgd,adam"], ["momentum"]),
         (["--grid=momentum=0.5,0.9", "--config.optimizer=sgd"], []),
+        (["--grid=dropout=0,0.1", "--config.momentum=0.5"], ["momentum"]),
+        (["--grid=optimizer=sgd,adam", "--config.momentum=0.5"], []),
         (["--grid=fold=0,1", "--grid=dropout=0,0.1"], ["fold"]),
     ],
 )
@@ -143,7 +145,8 @@ def test_notes_are_chosen_by_their_kind_and_in_an_old_folder_by_their_wording():
     same_names = "The model learned from subjects named 8 in other data."
     new = {"notes": ["Any words.", "Warning in name only."], "note_kinds": ["leakage", "info"]}
     old = {"notes": ["Read 3 recordings.", same_names, "Refitted on all.", "Warning: few."]}
-    outcomes = [Outcome(None, new), Outcome(None, old), Outcome(None, None, "failed")]
+    trial = Trial(harjax.get_config(), {})
+    outcomes = [Outcome(trial, new), Outcome(trial, old), Outcome(trial, None, "failed")]
     assert notes_of(outcomes) == ["Any words.", *old["notes"][1:]]
 
 
@@ -242,10 +245,11 @@ def test_a_stored_sweep_trains_its_missing_trial_as_it_would_have(stored_sweep, 
     lost = folder / "trials" / before[0]["trial"]
     expected = np.load(lost / "probabilities.npz")["test"]
     shutil.rmtree(lost)
-    status, _, said = cli(*words)
+    status, printed, said = cli(*words)
     assert status == 0 and "1 of them already finished" in said and "data_version=2" in said
     np.testing.assert_allclose(np.load(lost / "probabilities.npz")["test"], expected, atol=1e-4)
     after = read_table(folder / "results.csv")
+    assert ("more labels than it reported" in printed) == ("label_fraction" in before[0])
     assert (
         list(after[0])[: len(before[0])] == list(before[0]) and after[1].items() > before[1].items()
     )

@@ -13,7 +13,7 @@ from harjax.metrics.statistics import compare, spread
 from harjax.sweeps import study as planning
 from harjax.sweeps.papers import STUDIES
 from harjax.sweeps.sweep import make_study
-from harjax.training.devices import epochs
+from harjax.training.devices import host_fed
 
 
 @pytest.fixture
@@ -27,12 +27,12 @@ def stamps(folder):
 
 @pytest.mark.slow
 def test_packed_trials_compile_once_stop_apart_and_equal_their_lone_runs(sweep, cli, tmp_path):
-    epochs._mapped.cache_clear()
+    host_fed.mapped_step.cache_clear()
     fields = {"keep": "best", "patience": 1, "epochs": 12}
     flags = [f"--config.{name}={value}" for name, value in fields.items()]
     grid = ["--grid=learning_rate=0.00001,0.02", "--grid=dropout=0,0.3"]
     assert cli(*sweep, *flags, *grid, "--devices=2")[0] == 0
-    assert epochs._mapped.cache_info().misses == 1
+    assert host_fed.mapped_step.cache_info().misses == 1
     rows = read_table(tmp_path / "results.csv")
     assert len(rows) == 4 and len({row["epochs"] for row in rows}) > 1
     for row in rows:

@@ -277,5 +277,5 @@ def test_a_full_disk_under_a_checkpoint_gives_one_line_and_the_run_resumes(tmp_p
     prelude = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))"
     prelude += "; from harjax.training import checkpoints as c; c.Checkpoints.due = True"
     said = start(*words, prelude=prelude).communicate()[1].splitlines()
-    assert "File too large" in said[-1] and said[-2].startswith("train 1/3"), said
+    assert "File too large" in said[-1] and said[-2].startswith("train "), said
     assert cli(*words)[0] == 0

@@ -3,12 +3,15 @@
 import contextlib
 import ipaddress
 import os
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import jax
 import numpy as np
 from jax.experimental.compilation_cache import compilation_cache
+
+from harjax import process
 
 # How long the others wait on a process that has gone silent.
 HEARTBEAT_SECONDS = 20
@@ -45,8 +48,24 @@ def disable_compilation_cache() -> None:
         compilation_cache.reset_cache()  # JAX reads the option only once.
 
 
+def _share_of_gpus(coordinator: str, processes: int) -> int:
+    """The node's GPUs, divided among its processes. If those cannot be counted, each takes one."""
+    on_node = processes if _is_loopback(coordinator) else _slurm_tasks_on_node()
+    return max(process.nvidia_gpus() // on_node, 1) if on_node else 1
+
+
+def _slurm_tasks_on_node() -> int | None:
+    """Slurm writes the tasks of each node as in "2(x3),1". The largest count is safe on all."""
+    counts = os.environ.get("SLURM_STEP_TASKS_PER_NODE", "")
+    return max(map(int, re.findall(r"(?:^|,)(\d+)", counts)), default=None)
+
+
 def join(
-    coordinator: str, processes: int, process_id: int, devices: int, local_id: int | None = None
+    coordinator: str,
+    processes: int,
+    process_id: int,
+    devices: int | None,
+    local_id: int | None = None,
 ) -> None:
     if local_id is None and _is_loopback(coordinator):
         local_id = process_id
@@ -55,7 +74,7 @@ def join(
         coordinator,
         processes,
         process_id,
-        own_gpus(local_id, devices),
+        own_gpus(local_id, devices or _share_of_gpus(coordinator, processes)),
         # Under Slurm, detection would limit each process to one GPU.
         cluster_detection_method="deactivate",
         coordinator_bind_address=bind_address(coordinator),
