@@ -7,6 +7,7 @@ import devices
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.io
 from scipy.spatial.transform import Rotation
 from toys import motion, zipped
 from written import ACC, CLEAN, GYRO, LINES, NAMES, TIMES, G, assert_right, stamps, text
@@ -155,7 +156,15 @@ def test_a_table_goes_on_where_its_header_comes_again(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     "between",
-    [LINES[0], LINES[0][2:], "ERROR,sensor timeout,retry", "s,g,g,g,dps,dps,dps", "Time synced"],
+    [
+        LINES[0],
+        LINES[0][2:],
+        "ERROR,sensor timeout,retry",
+        "s,g,g,g,dps,dps,dps",
+        "Time synced",
+        "Timer,overflow,a,b,c,d,e",
+        "time,lost,retry",
+    ],
 )
 def test_other_text_among_the_rows_starts_no_table(read, between):
     assert_right(read("\n".join([*LINES[:50], between, *LINES[50:], ""])))
@@ -230,12 +239,36 @@ def witmotion(kind, size):
         ("WIT2.TXT", witmotion(0x51, 11)[4:], "WitMotion"),
         ("a.BIN", bytes(512) + b"MDTC" + bytes(99), "Parmay Matrix"),
         ("a.gt3x", zipped({"info.json": "{}", "log.bin": ""}), "CentrePoint"),
+        (
+            "b.gt3x",
+            devices.gt3x(np.zeros((100, 3), int), asleep=[0], events=[(0, (27, bytes(9)))]),
+            "CentrePoint",
+        ),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_a_known_binary_format_is_named(read, name, content, called):
     with pytest.raises(OtherFormat, match=f"{called}.*maker's software"):
         read(content, name)
+
+
+def test_undamaged_files_of_other_kinds_are_not_called_corrupt_or_empty(tmp_path):
+    np.save(tmp_path / "windows.npy", np.ones((4, 50, 3)))
+    scipy.io.savemat(tmp_path / "windows.mat", {"x": np.ones((4, 50, 3))})
+    np.save(tmp_path / "objects.npy", np.array([{}], object))
+    (tmp_path / "a.docx").write_bytes(zipped({"[Content_Types].xml": "", "word/document.xml": ""}))
+    said = {"windows": r"shape \(4, 50, 3\).*--dataset", "objects": "pickled", "a": "Word"}
+    for path in tmp_path.iterdir():
+        with pytest.raises(OtherFormat, match=said[path.stem]):
+            read_path(path, ReadOptions())
+
+
+def test_short_names_of_a_gyroscope_count_only_where_it_has_no_other(read):
+    witmotion_names = [f"{n}{a}({u})" for n, u in (("Acc", "g"), ("As", "°/s")) for a in "XYZ"]
+    assert_right(read(text(",".join(["time", *witmotion_names]), TIMES, ACC / G, np.degrees(GYRO))))
+    recording = read(text(f"time,{NAMES},gy_x,gy_y,gy_z", TIMES, ACC, GYRO, ACC))
+    assert_right(recording)
+    assert "gy_x, gy_y, gy_z" in left_out(recording)
 
 
 def test_an_unknown_binary_log_may_only_need_converting(read):

@@ -150,6 +150,8 @@ def _read_zip_based(member: Member, where: str, name: str, options: ReadOptions)
         return gt3x.read_gt3x(member, where, name, options)
     if names and all(entry.endswith(".npy") for entry in names):
         raise OtherFormat(f"{where} holds NumPy arrays. If they are windows, give it as --dataset.")
+    if any(entry.startswith(("word/", "ppt/")) for entry in names):
+        raise _unsupported(where, "a Word or PowerPoint file", _EXPORT)
     if not {"[Content_Types].xml", "content.xml"} & set(names):
         raise OtherFormat(f"{where} is a zip under another name. Rename it to end in .zip.")
     return spreadsheets.read_spreadsheet(member, where, name, options)

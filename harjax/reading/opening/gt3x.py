@@ -21,6 +21,7 @@ from harjax import compat
 from harjax.reading.archives import Member
 from harjax.reading.opening.libraries import parsing, seekable
 from harjax.reading.options import ReadOptions
+from harjax.reading.questions import OtherFormat
 from harjax.reading.table.table import Decoded, Table
 
 BLOCK_BYTES = 9 << 17  # Two packed samples take nine bytes.
@@ -30,6 +31,7 @@ _MAX_RATE_HZ = 10_000  # Far above any ActiGraph's, so a higher rate means a dam
 _SEPARATOR, _HEADER = b"\x1e", struct.Struct("<BBIH")  # Separator, type, second, payload size.
 # Record types. Acceleration comes as packed 12-bit values or as 16-bit ones.
 _PACKED, _EVENT, _PARAMETERS, _SCHEMA, _SENSOR_DATA, _SHORTS = 0, 3, 21, 24, 25, 26
+_UNCALIBRATED = 27  # A CentrePoint watch's acceleration, which needs its calibration.json.
 _DAMAGE = -1  # Not in the format: it marks where damaged bytes were skipped.
 _FALLS_ASLEEP, _WAKES = b"\x08", b"\x09"  # The payloads of events.
 _FEATURES, _SLEEP_ENABLED = (1, 2), 1 << 2  # The address of the parameter, and its bit.
@@ -291,4 +293,17 @@ def read_gt3x(member: Member, where: str, name: str, options: ReadOptions) -> li
                 yield Decoded(frame, data.tell() / max(entry.file_size, 1), damaged)
 
     preamble = f"Created by ActiGraph, .gt3x\nTime Zone: {info.get('TimeZone', '')}"
-    return Table.of_decoder(name, where, decoded, preamble)
+    tables = Table.of_decoder(name, where, decoded, preamble)
+    if not tables and _has_uncalibrated_records(member, where):
+        raise OtherFormat(
+            f"{where} holds an ActiGraph CentrePoint watch's uncalibrated counts, which harjax "
+            "does not read. Convert it to CSV with the maker's software."
+        )
+    return tables
+
+
+def _has_uncalibrated_records(member: Member, where: str) -> bool:
+    with parsing(where, _FORMAT_NAME), member.open() as stream:
+        archive = zipfile.ZipFile(seekable(stream))
+        blocks = _records(archive.open("log.bin")) if "log.bin" in archive.namelist() else ()
+        return any(kind == _UNCALIBRATED for records in blocks for kind, _, _ in records)

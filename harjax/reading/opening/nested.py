@@ -3,7 +3,7 @@
 import io
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 from harjax.reading.archives import Member
 from harjax.reading.opening import cbor
 from harjax.reading.opening.libraries import parsing, temporary_file
+from harjax.reading.questions import OtherFormat
 from harjax.reading.table import columns
 from harjax.reading.table.table import Table
 from harjax.storage import check_size
@@ -23,6 +24,7 @@ _BETWEEN_DOCUMENTS = re.compile(rf"(?:[\s,\x1a]+|{_COMMENT})*+")
 _START = re.compile(rf'\s*(\{{|\[\s*[{{\[\]])|(?:\s*{_COMMENT})++\s*(\[\s*)?\{{\s*"')
 _MAX_DEPTH = 8  # Levels of nesting that are searched.
 _MAX_PREAMBLE_FIELDS, _MAX_FIELD_CHARACTERS = 100, 80  # Keeps the preamble quick to search.
+_NPY_HEADER_BYTES = 128  # They include the type of a plain array.
 _MIN_SAMPLES = 4  # A shorter list may be one sample's axes.
 _PARALLEL_LISTS = ""  # The key of a packet stored as {"x": [...], "y": [...], "z": [...]}.
 _Found = Iterator[tuple[str, pd.DataFrame, str]]  # Each table's name, rows and preamble.
@@ -57,8 +59,11 @@ def read_npy(member: Member, where: str, name: str) -> list[Table]:
         parsing(where, "a NumPy array of numbers"),
         temporary_file(member.read(), "copy.npy") as copy,
     ):
+        if b"'|O'" in copy.read_bytes()[:_NPY_HEADER_BYTES]:
+            raise OtherFormat(f"{where} holds pickled Python objects. Save an array of numbers.")
         # Memory-mapping checks the declared shape against the file's size before allocating.
         array = np.array(np.load(copy, mmap_mode="r", allow_pickle=False))
+        _refuse_windows([array], where)
         return tables_in(pd.DataFrame(array) if array.dtype.names else array, where, name)
 
 
@@ -70,7 +75,20 @@ def read_matlab(member: Member, where: str, name: str) -> list[Table]:
         variables = load_from_mat(copy)
         # Timetables come from MATLAB Mobile, whose units are known. Plain arrays may not.
         app = "MATLAB" if any(isinstance(v, pd.DataFrame) for v in variables.values()) else ""
-        return tables_in(_from_matlab(dict(variables)), where, name, app)
+        plain = _from_matlab(dict(variables))
+        tables = tables_in(plain, where, name, app)
+        if not tables:
+            _refuse_windows(plain.values(), where)
+        return tables
+
+
+def _refuse_windows(arrays: Iterable[Any], where: str) -> None:
+    for array in arrays:
+        if isinstance(array, np.ndarray) and array.ndim > 2:
+            raise OtherFormat(
+                f"{where} holds an array of shape {array.shape}, and not a row for each sample. "
+                "If those are windows, save them in an .npz and give that as --dataset."
+            )
 
 
 def _from_matlab(value: Any) -> Any:

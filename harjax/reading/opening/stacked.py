@@ -17,6 +17,7 @@ _MAX_LISTED_CHARACTERS = 80
 _MAX_TEXT_ROWS = 8  # Above a table's data, only so many can be its title and header.
 _MIN_ROWS_ABOVE = 20  # Fewer rows of numbers above the header are settings, and not samples.
 _ANGLES = r"(?i)roll|pitch|yaw|quat"
+_MESSAGE = r"(?i)time(r|d? ?out)|update"  # Words that only look like a time column's name.
 _REMEDY = "To read it, save it as a file of its own."
 
 
@@ -25,14 +26,18 @@ def _names(row: Row) -> list[str]:
     return [name for name in names if name]
 
 
-def _is_header(names: list[str]) -> bool:
-    """Whether a row of text names columns, and is not a message or a row of units."""
+def _is_header(names: list[str], below: Row) -> bool:
+    """Whether a row of text names the columns of the row `below`, and is no message or units."""
     if len(names) < 2 or any(len(name) > _MAX_NAME_CHARACTERS for name in names):
         return False
     if all(map(is_unit, names[1:])):
         return False
+    filled = len(_names(below))
     axes = [name for name in names if parse_name(name).axis or re.search(_ANGLES, name)]
-    return len(axes) >= 3 or any(map(is_time, names))
+    if len(axes) >= 3:
+        return len(names) >= filled - 1
+    has_time = any(is_time(name) and not re.search(_MESSAGE, name) for name in names)
+    return has_time and len(names) in (filled, len(below))
 
 
 def _titled_sensor(rows: Sequence[Row]) -> str:
@@ -80,7 +85,7 @@ class StackedTables:
     def owns(self, row: Row) -> bool:
         """Whether the next row of data belongs to the table."""
         if self._text:
-            self._follow_headers(len(_names(row)))
+            self._follow_headers(row)
             self._text = []
         return not self.in_other_table
 
@@ -95,10 +100,9 @@ class StackedTables:
                 self.add_text(row, first_line + at)
         return mask
 
-    def _follow_headers(self, width: int) -> None:
+    def _follow_headers(self, below: Row) -> None:
         named = [(line, _names(row)) for line, row in self._text]
-        headers = [(line, names) for line, names in named if _is_header(names)]
-        headers = [(line, names) for line, names in headers if len(names) >= width - 1]
+        headers = [(line, names) for line, names in named if _is_header(names, below)]
         if not headers or not self._own_headers:
             return
         line, names = headers[-1]

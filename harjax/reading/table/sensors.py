@@ -23,12 +23,13 @@ _NO_SENSOR = (
 )
 
 _BEFORE_AXIS = r"(?=[ _.]*[xyz](?![a-z]))"
-# Names of a gyroscope that older runs did not know, such as top_gy_x and rad_vel_x.
-_MORE_GYRO_NAMES = {
-    rf"(?<![a-z])gy[ _.]{_BEFORE_AXIS}": "gyro ",
+# Names of a gyroscope that older runs did not know. First, those that say "rate", as in rad_vel_x.
+_RATE_NAMES = {
     rf"(?<![a-z])(rad|deg)[ _.]?(?:vel(?:ocity)?|rate|speed){_BEFORE_AXIS}": r"gyro \1 rate ",
     rf"(?<![a-z])rot(?:ation(?:al)?)?[ _.]?(?:vel(?:ocity)?|speed){_BEFORE_AXIS}": "gyro rate ",
 }
+# These count only if the table has no other gyroscope: top_gy_x, and WitMotion's AsX(°/s).
+_SHORT_GYRO_NAMES = {rf"(?<![a-z])gy[ _.]{_BEFORE_AXIS}|^as(?=[xyz] ?\(.{{1,3}}/s\))": "gyro "}
 
 
 @dataclasses.dataclass(eq=False)
@@ -43,11 +44,18 @@ class SensorColumns:
     unknown_unit: str
 
 
+def _renames(header: list[str], app: App, version: int) -> dict[str, str]:
+    if not compat.knows_third_release_formats(version):
+        return dict(app.rename)
+    has_gyro = any(parse_name(text).kind == "gyro" for text in header)
+    return {**app.rename, **_RATE_NAMES, **({} if has_gyro else _SHORT_GYRO_NAMES)}
+
+
 def _parse_header(table: Table, app: App, version: int) -> list[Name]:
-    more = _MORE_GYRO_NAMES if compat.knows_third_release_formats(version) else {}
+    renames = _renames(table.header, app, version)
     names = []
     for text in table.header:
-        for pattern, replacement in (*app.rename.items(), *more.items()):
+        for pattern, replacement in renames.items():
             text = re.sub(pattern, replacement, text, flags=re.IGNORECASE)
         name = parse_name(text)
         if not name.axis and kind_with_unit(name.unit) == "baro" and not name.kind:
