@@ -3,6 +3,7 @@
 import dataclasses
 
 import numpy as np
+import pytest
 from toys import toy_windows
 
 from harjax import notes
@@ -87,3 +88,18 @@ def test_a_record_is_saved_and_an_old_folder_gives_its_names(tmp_path):
             found = record.seen_in(windows, name)
             assert [found.trained.sum(), found.validated.sum()] == counts
         assert not record.seen_in(SAME_PEOPLE_AGAIN, "other").trained.any()
+    TrainingRecord().save(tmp_path)  # With no file to remove.
+
+
+@pytest.mark.parametrize("length, order", [(8, 0), (9, 4)])
+def test_signatures_are_those_that_stored_models_hold(length, order):
+    x = WINDOWS.x[:2, :length]
+    differences = np.diff(x, order, axis=1).reshape(2, -1)
+    projected = differences @ np.random.RandomState(0).standard_normal((differences.shape[1], 12))
+    expected = projected / np.linalg.norm(projected, axis=1, keepdims=True)
+    np.testing.assert_allclose(window_signatures(x), expected, atol=1e-3)
+
+
+def test_a_member_that_validated_on_anothers_test_subject_is_named():
+    other = TrainingRecord((SubjectSplit("study", "", ["1"], ["3"], ["4"]),))
+    assert "test subjects 3. Only 4" in TrainingRecord.joined([RECORD, other]).about_joining()[0]

@@ -171,3 +171,18 @@ def test_thinning_is_by_class_seeded_and_nested():
     assert [len(part) for part in thin(index, y, 0.001, 0.001, seed=0)] == [3, 0]
     assert [len(part) for part in thin(index, y, 1, 0.001, seed=0)] == [3, 48]
     assert thin(index[::-1], y, 1, 1, seed=0)[0].tolist() == index[::-1].tolist()
+
+
+def test_a_split_thins_its_training_windows_alone():
+    split = split_windows(TWENTY)
+    thinned = split.thinned(TWENTY.y, 1, 0.5, seed=0)
+    assert len(thinned.train) == 24
+    assert sorted([*thinned.train, *thinned.unlabelled]) == split.train.tolist()
+
+
+def test_beside_given_test_recordings_two_subjects_suffice_and_one_window_validates_itself():
+    recordings = np.arange(1, 4).repeat(2)
+    three = windows_of(recordings, None, recordings.astype(str))
+    assert sides(three, split_windows(three, test_recordings=["3"])) == [[1], [2], [3]]
+    two = three.take(np.arange(2, 6))
+    assert sides(two, split_windows(two, test_recordings=["3"])) == [[2], [2], [3]]

@@ -59,7 +59,9 @@ def test_pretraining_is_repeated_in_a_refit_and_may_use_hidden_labels():
     assert (task.targets[task.labelled(refit=True)] >= 0).all()
     assert planned(config.replace(use_unlabelled=False))[0][1] == 24
     assert planned(config.replace(pretrain=False, refit=False)) == [("train", 24, 7, True, False)]
-    assert planned(config.replace(data_version=2))[-1][1] == 24 + 30
+    earlier = config.replace(data_version=2)
+    assert [phase[1] for phase in planned(earlier)[3:]] == [60 + 30, 24 + 30, 24 + 30]
+    assert task_of(earlier).refit.labelled.tolist() == list(range(120, 150))
 
 
 def test_fractions_thin_partial_labels_and_unlabelled_windows_too():
