@@ -216,7 +216,7 @@ def main(argv: list[str]) -> None:
     gpus = two_gpus()
     networks = [name for name, config in CONFIGS.items() if isinstance(config, NetworkConfig)]
     names = argv[1:] or (_QUICK_CONFIGS if _QUICK.value else networks)
-    checked = []
+    checked: list[dict[str, Any]] = []
     for name in names:
         results = {}
         for program in programs(name, gpus):

@@ -74,7 +74,9 @@ def time_rounds() -> list[Span]:
 
 def time_host() -> tuple[list[Span], list[Span]]:
     """Fills with the host's work between two epochs, and its work to start or finish a trial."""
-    between, turnovers, advance = [], [], scheduler._Trial.advance
+    between: list[Span] = []
+    turnovers: list[Span] = []
+    advance = scheduler._Trial.advance
 
     def timed(trial: Any, *arguments: Any) -> None:
         before, began, cpu = trial.epoch, time.perf_counter(), time.thread_time()

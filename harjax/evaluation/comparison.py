@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from harjax import notes
+from harjax import compat, notes
 from harjax.configs.base import Config
 from harjax.data.leakage import TrainingRecord
 from harjax.data.names import in_natural_order, listed
@@ -36,6 +36,7 @@ class _Result(NamedTuple):
     config: Config | None = None
     fingerprint: str = ""
     on_both_sides: frozenset[str] = frozenset()
+    corrections: Sequence[str] = ()
 
 
 def _stored(metrics: Mapping[str, Any], config: Config, record: TrainingRecord) -> _Result:
@@ -46,10 +47,11 @@ def _stored(metrics: Mapping[str, Any], config: Config, record: TrainingRecord) 
             f"A run of {config.name} has no test scores, since it only validated. Give --dataset, "
             "with other people's recordings."
         )
+    corrections = compat.corrections_to_run(vars(config), metrics)
     if not record.runs:
-        return _Result(scores, config.metric, config)
+        return _Result(scores, config.metric, config, corrections=corrections)
     both = frozenset(on_both_sides(config, record))
-    return _Result(scores, config.metric, config, record.runs[0].fingerprint, both)
+    return _Result(scores, config.metric, config, record.runs[0].fingerprint, both, corrections)
 
 
 def _evaluate(model: Any, **scoring: Any) -> Scores:
@@ -214,5 +216,6 @@ def compare(
     comparison = statistics.compare(a, b)
     found += _notes_on_subjects(set(a), set(b), seen, trained_on)
     found += _notes_on_data(ours[0], theirs[0])
+    found += dict.fromkeys([*ours[0].corrections, *theirs[0].corrections])
     notes.report(found, verbose)
     return {**comparison, "metric": metric, "notes": found}

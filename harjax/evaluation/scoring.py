@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from harjax import notes
+from harjax import compat, notes
 from harjax.configs.base import Config
 from harjax.data.reconcile import with_axes
 from harjax.data.windows import Windows
@@ -66,6 +66,12 @@ def _subject_names(subjects: Sequence[str | int] | str) -> tuple[str, ...]:
     return tuple(filter(None, map(str.strip, names)))
 
 
+def _corrections_to(model: Model) -> Sequence[str]:
+    """Warnings about what an earlier release reported of this model's run."""
+    config = model.members[0].config
+    return compat.corrections_to_run(vars(config), {"refit": config.refit})
+
+
 def evaluate(
     model: str | os.PathLike[str] | Run | Model,
     dataset: Data | None = None,
@@ -120,5 +126,5 @@ def evaluate(
     about_axes = [f"The axes {', '.join(axes)} serve as x, y and z."] if axes else []
     far = Detector(model).diagnose(sampled_levels(windows.x))
     about_data = [*scored.notes, *about_axes, *map(notes.warning, far)]
-    notes.report([*about_data, *about_record, *leakage.notes()], verbose)
+    notes.report([*about_data, *about_record, *_corrections_to(model), *leakage.notes()], verbose)
     return scores_about(windows, predicted, leakage)

@@ -164,6 +164,13 @@ def test_a_runs_metric_leads_its_comparisons_its_scores_and_its_report(run, data
         compare(run, run, metric="macro")
 
 
+def test_an_old_run_whose_refit_ignored_its_fraction_says_so():
+    run = Path(__file__).parents[1] / "stored/v2/folders/ignatov_features_rf-watch-41a15cab"
+    with pytest.warns(harjax.HarjaxWarning, match="more labels than it reported"):
+        evaluate(run, verbose=False)
+    assert ["more labels" in note for note in compare(run, run)["notes"]] == [True]
+
+
 def test_a_run_that_only_validated_cannot_be_compared(run, data):
     with pytest.raises(HarjaxError, match="no test scores.*--dataset"):
         compare(run, train(data, protocol="validation"))

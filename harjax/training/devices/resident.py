@@ -101,7 +101,7 @@ def shape_of(epoch: "Epoch", devices_per_batch: int = 1) -> Shape:
 
     count = like(np.int32(0))
     rows = like(count, *_validation_shape(examples))
-    data = TrialData(*per_window((_own_inputs(examples), examples.y)), rows)
+    data = TrialData(per_window(_own_inputs(examples)), per_window(examples.y), rows)
     # A batch may be filled up to divide among the devices, so it may hold fewer real windows.
     most_steps = -(-examples.windows // max(whole_batch - devices_per_batch + 1, 1))
     order = Order(*(like(a, most_steps, whole_batch // devices_per_batch) for a in epoch.order))
@@ -195,7 +195,8 @@ class ResidentStack:
         leaves, structure = jax.tree.flatten(output.state)
         for epoch, (number, position) in slots.items():
             device = self._devices[number]
-            epoch.state = structure.unflatten([_TrialArray(a, device, position) for a in leaves])
+            own = [_TrialArray(leaf, device, position) for leaf in leaves]
+            epoch.state = jax.tree.unflatten(structure, own)
             probabilities = output.probabilities[number, position]
             epoch.record_all(
                 output.figures[number, position, : len(epoch.order.rows)],
@@ -216,7 +217,8 @@ class ResidentStack:
         if newcomers:
             self._upload(epochs, newcomers)
         work = jax.device_put(self._work(entries, newcomers), self._sharding)
-        running = self._dispatcher.submit(self._run, *self._joined_parts, work)
+        first_state, data = self._joined_parts
+        running = self._dispatcher.submit(self._run, first_state, data, work)
         self._rounds.append(_Round(entries, self._waiter.submit(_on_host, running)))
         self._last_entries = entries
 
