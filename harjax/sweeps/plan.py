@@ -1,5 +1,6 @@
 """Which trials a sweep runs, stage by stage, today and as an earlier release planned them."""
 
+import contextlib
 import dataclasses
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
@@ -12,7 +13,8 @@ from harjax.configs.released import RELEASES, as_released
 from harjax.data.dataset import Dataset
 from harjax.data.splits import labelled_subjects
 from harjax.datasets.public import SOURCES
-from harjax.storage import read_json
+from harjax.errors import HarjaxError
+from harjax.storage import read_json, write_json
 from harjax.sweeps import study as studies
 from harjax.sweeps import summary
 from harjax.sweeps.study import BUDGETS, DATA_FIELDS, Setting, Study, Trial
@@ -59,6 +61,7 @@ class Plan:
     open_data: DatasetCache = dataclasses.field(default_factory=DatasetCache)
     hooks: Hooks = dataclasses.field(default_factory=Hooks)
     release: int | None = None
+    _subject_counts: dict[str, int] = dataclasses.field(default_factory=dict)
 
     @property
     def _data_fields(self) -> Sequence[str]:
@@ -117,11 +120,19 @@ class Plan:
 
     def resuming(self, stored: Collection[str]) -> "Plan | None":
         """This plan under the newest defaults that give all of the `stored` names, if any do."""
-        for release in (None, *RELEASES):
+        if set(stored) <= set(self.names()):
+            return self
+        for release in RELEASES:
             plan = dataclasses.replace(self, release=release)
-            if set(stored) <= set(plan.names()):
-                return plan
+            with contextlib.suppress(HarjaxError):  # That release may not have read this data.
+                if set(stored) <= set(plan.names()):
+                    return plan
         return None
+
+    def save(self, folder: Path) -> None:
+        version = self.release or compat.DATA_VERSION
+        content = {"name": self.study.name, "plan": self.names(), "data_version": version}
+        write_json(folder / PLAN_FILE, content)
 
     def default_folder(self) -> Path:
         """The same for the same command, so that repeating it resumes the sweep.
@@ -134,14 +145,24 @@ class Plan:
         if folder.exists():
             return folder
         for path in sorted(folder.parent.glob(f"{safe_name(self.study.name)}-*/{PLAN_FILE}")):
-            stored = stored_names(path.parent)
-            plan = self.resuming(stored)
-            if plan and plan.release and plan.names() == stored:
-                return path.parent
+            with contextlib.suppress(HarjaxError):  # Another sweep's damaged file is no obstacle.
+                if self._is_stored_by_earlier_release(path.parent):
+                    return path.parent
         return folder
 
+    def _is_stored_by_earlier_release(self, folder: Path) -> bool:
+        if read_json(folder / PLAN_FILE).get("data_version") == compat.DATA_VERSION:
+            return False
+        stored = stored_names(folder)
+        plan = self.resuming(stored)
+        return plan is not None and plan.names() == stored
+
     def _count_subjects(self, config: Config) -> int:
-        return len(labelled_subjects(make_task(config, self.open_data(config)).windows))
+        key = repr(config)  # A user's own field may hold a list, which has no hash.
+        if key not in self._subject_counts:
+            windows = make_task(config, self.open_data(config)).windows
+            self._subject_counts[key] = len(labelled_subjects(windows))
+        return self._subject_counts[key]
 
     def _adjust(self, config: Config, changes: Setting) -> Config:
         config = self.hooks.checked(config, list(changes))

@@ -84,7 +84,7 @@ def _claim(today: Plan, folder: Path, verbose: bool) -> Plan:
         stored, current = plan.all_trials()[0].config, today.all_trials()[0].config
         notes.report([changed_defaults(stored, current)], verbose)
     _check_data_and_code(plan, folder)
-    write_json(folder / PLAN_FILE, {"name": plan.study.name, "plan": plan.names()})
+    plan.save(folder)
     for failure in folder.glob("trials/**/error.json"):
         failure.unlink()  # The cause may have passed, so failed trials are tried again.
     return plan

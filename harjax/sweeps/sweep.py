@@ -80,6 +80,11 @@ class SweepResult:
     def best_by_dataset(self) -> dict[str, Setting]:
         """The best setting on each data set, by the data set's name."""
         rankings = summary.rankings(self._outcomes)
+        if not all(ranking.groups[0].scores("validation") for ranking in rankings):
+            raise HarjaxError(
+                "No setting is the best, since the trials have no validation scores. Fine-tune "
+                "their models with labels, and compare those."
+            )
         return {ranking.dataset: ranking.groups[0].setting for ranking in rankings}
 
     def to_markdown(self) -> str:

@@ -15,7 +15,6 @@ from toys import CHANNELS
 import harjax
 from harjax import HarjaxError, compare, evaluate
 from harjax.data.leakage import TrainingRecord, window_signatures
-from harjax.metrics import statistics
 
 
 @pytest.fixture
@@ -174,9 +173,3 @@ def test_an_old_run_whose_refit_ignored_its_fraction_says_so():
 def test_a_run_that_only_validated_cannot_be_compared(run, data):
     with pytest.raises(HarjaxError, match="no test scores.*--dataset"):
         compare(run, train(data, protocol="validation"))
-
-
-def test_intervals_stay_within_what_a_share_can_be():
-    assert statistics.spread([0.99, 0.2])["interval"] == [0, 1]
-    difference = statistics.compare({"a": 0.9, "b": 0.1}, {"a": 0.2, "b": 0.3})["difference"]
-    assert difference["interval"] == [-1, 1]

@@ -55,6 +55,17 @@ def test_settings_are_ranked_by_the_validation_metric_and_never_by_the_test(metr
     assert list(plan.best_settings(outcomes).values()) == [{"dropout": best}]
 
 
+def test_trials_that_were_not_validated_are_listed_but_not_ranked(tmp_path):
+    outcomes = [outcome({"dropout": rate}, Y) for rate in (0.0, 0.1)]
+    for own in outcomes:
+        own.metrics.update(validation=None, test=None, train_accuracy=None)
+    write_outputs(tmp_path, harjax.Study("none", "No labels", "compact"), [outcomes], [])
+    result = SweepResult(None, outcomes)
+    assert str(result).splitlines()[-1].split() == ["dropout=0.1", "1", "1"]  # Runs and seconds.
+    with pytest.raises(harjax.HarjaxError, match="no validation scores"):
+        assert result.best
+
+
 def test_each_f1_is_named():
     _, header, row = str(SweepResult(None, [outcome({}, Y, MAJORITY)])).splitlines()
     cells = dict(zip(*(re.split(r"\s{2,}", line) for line in (header, row)), strict=True))
@@ -259,5 +270,8 @@ def test_a_stored_sweep_trains_its_missing_trial_as_it_would_have(stored_sweep, 
 def test_a_stored_sweep_is_found_by_its_trials_if_its_folders_hash_has_changed(stored_sweep, cli):
     words, folder = stored_sweep
     moved = folder.rename(folder.with_name("compact-sweep-00000000"))
+    damaged = folder.with_name("compact-sweep-0")
+    damaged.mkdir()
+    (damaged / "sweep.json").write_text("{")
     status, printed, _ = cli(*words)
-    assert status == 0 and str(moved) in printed and list(Path("runs").iterdir()) == [moved]
+    assert status == 0 and str(moved) in printed and set(Path("runs").iterdir()) == {moved, damaged}

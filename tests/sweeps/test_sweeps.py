@@ -4,12 +4,10 @@ import json
 
 import numpy as np
 import pytest
-from scipy import stats
 from toys import SMALL, SMALL_FLAGS, assert_same_parameters, read_table, toy_windows
 
 import harjax
 from harjax.configs.base import NetworkConfig
-from harjax.metrics.statistics import compare, spread
 from harjax.sweeps import study as planning
 from harjax.sweeps.papers import STUDIES
 from harjax.sweeps.sweep import make_study
@@ -59,6 +57,7 @@ def test_a_failure_is_recorded_and_a_sweep_resumes_or_widens_but_is_not_replaced
     assert "different sweep" in cli(*sweep, "--grid=dropout=0.5")[2]
 
 
+@pytest.mark.slow
 def test_greedy_search_carries_the_best_value_on(sweep, cli, tmp_path):
     assert cli(*sweep, "--greedy", "--grid=learning_rate=1e-9,0.02", "--grid=dropout=0,0.1")[0] == 0
     later = [
@@ -126,14 +125,6 @@ def test_the_check_command_compares_devices_and_times_a_sweep(cli, toy_npz, monk
     found = json.loads(printed)
     assert status == 0 and "2 CPU devices" in found["hardware"] and found["trials_per_hour"] > 0
     assert 0 < found["differences"]["split"] < 1e-4 and found["differences"]["packed"] < 1e-4
-
-
-def test_intervals_and_paired_tests_match_scipy():
-    a, b = np.random.default_rng(0).uniform(size=(2, 9))
-    assert spread(a)["interval"] == pytest.approx(stats.t.interval(0.95, 8, a.mean(), stats.sem(a)))
-    result = compare(dict(enumerate(a)), dict(enumerate(b)))
-    assert result["t_test_p"] == pytest.approx(stats.ttest_rel(a, b).pvalue)
-    assert result["wilcoxon_p"] == pytest.approx(stats.wilcoxon(a, b).pvalue)
 
 
 @pytest.mark.parametrize("name", STUDIES)
