@@ -7,7 +7,14 @@ import pytest
 from sklearn import metrics as sk
 
 from harjax.errors import HarjaxError
-from harjax.metrics.scores import METRICS, confusion_matrix, metric_in, metric_of, score
+from harjax.metrics.scores import (
+    METRICS,
+    confusion_matrix,
+    metric_in,
+    metric_of,
+    metric_title,
+    score,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:sklearn")
 
@@ -67,3 +74,9 @@ def test_stored_scores_that_lack_a_metric_give_it_from_their_confusion_matrix():
 def test_an_unknown_metric_is_refused_with_the_nearest():
     with pytest.raises(HarjaxError, match="macro_f1"):
         metric_of("macro-f1", np.eye(2))
+
+
+def test_a_class_with_one_window_counts_in_full():
+    scores = score(np.array([0, 0, 1]), np.array([0, 1, 1]), np.array(["s"] * 3), ["a", "b"])
+    assert scores["balanced_accuracy"] == scores["recall"] == 0.75
+    assert metric_title("macro_f1") == "macro F1"

@@ -1,13 +1,16 @@
 """Which windows each phase learns from, and for how long. Nothing here trains."""
 
 import dataclasses
+import types
 
 import numpy as np
 import pytest
+from tiny import Tiny
 from toys import toy_windows
 
 import harjax
 from harjax.data.dataset import Dataset
+from harjax.data.leakage import SubjectSplit, TrainingRecord
 from harjax.data.splits import MIXING
 from harjax.training import final
 from harjax.training.hooks import Hooks
@@ -135,3 +138,53 @@ def test_a_test_subject_who_is_a_copy_is_scored_apart():
     mixed = NETWORK.replace(protocol=MIXING)
     task = task_of(mixed)
     assert not leakage_in_test(mixed, task, training_record(mixed, task, False, None)).subjects
+
+
+def phases_of(config, windows=WINDOWS, **hooks):
+    return plan(config, task_of(config, windows), Hooks(**hooks))
+
+
+def some_loss(logits, labels):
+    return logits[:, 0]
+
+
+def test_automatic_epochs_count_the_windows_that_are_drawn():
+    config = NETWORK.replace(epochs=0, batch_size=3)
+    assert [planned(config.replace(draws=n))[0][2] for n in (0, 60, 999)] == [25, 50, 25]
+
+
+def test_each_phase_has_its_own_objective():
+    config = SDAE.replace(refit=False, class_weighting=1, ema=0.9, decoder="sigmoid")
+    pretraining, head, main = phases_of(config)
+    assert not pretraining.objective.linear and phases_of(SDAE)[0].objective.linear
+    assert (pretraining.config.class_weighting, pretraining.config.ema) == (0, 0)
+    assert (head.objective.head_only, main.objective.head_only) == (True, False)
+    assert [phase.name for phase in phases_of(config, module=Tiny())] == ["train"]
+    unsupervised = phases_of(config.replace(supervision="none"), loss=some_loss)
+    assert [phase.name for phase in unsupervised] == ["pretrain layer 1", "train"]
+
+
+def test_partial_labels_reach_the_objective_but_not_a_users_loss():
+    windows = dataclasses.replace(WINDOWS, labels=("a", "b", "a|b"))
+    assert phases_of(NETWORK, windows)[0].objective.partial_labels == ((0, 1),)
+    assert phases_of(NETWORK.replace(supervision="none"), windows, loss=some_loss)
+    with pytest.raises(harjax.HarjaxError, match="sets of classes"):
+        phases_of(NETWORK, windows, loss=some_loss)
+
+
+def test_only_kept_classes_that_do_not_train_are_rehearsed():
+    labels = harjax.load_model("everyday_v1").labels
+    y = np.where(WINDOWS.subjects == "5", WINDOWS.y, WINDOWS.y % 2)  # Class 2 only validates.
+    windows = dataclasses.replace(WINDOWS, y=y, labels=labels[:3])
+    config = NETWORK.replace(init_from="everyday_v1", weight_decay=0.1, head_epochs=2)
+    assert not hasattr(phases_of(config, windows)[-1].objective, "absent")
+    (phase,) = phases_of(config.replace(keep_classes=True), windows)
+    assert phase.objective.absent == (2, 3, 4, 5, 6) and phase.config.weight_decay == 0
+
+
+def test_a_base_that_saw_the_test_subjects_in_this_data_set_is_leakage():
+    task, earlier = task_of(NETWORK), SubjectSplit(NETWORK.dataset, "", ["6"], [], [])
+    base = types.SimpleNamespace(seen=TrainingRecord((earlier,)))
+    assert leakage_in_test(NETWORK, task, training_record(NETWORK, task, False, base)).subjects == [
+        "6"
+    ]
