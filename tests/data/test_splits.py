@@ -184,5 +184,10 @@ def test_beside_given_test_recordings_two_subjects_suffice_and_one_window_valida
     recordings = np.arange(1, 4).repeat(2)
     three = windows_of(recordings, None, recordings.astype(str))
     assert sides(three, split_windows(three, test_recordings=["3"])) == [[1], [2], [3]]
+    assert not split_windows(three, test_recordings=["3"]).warnings
+    lopsided = dataclasses.replace(three, recordings=list("abcd33"))
+    assert sides(lopsided, split_windows(lopsided, validation=["1"], test_recordings=["3"]))[1] == [
+        1
+    ]
     two = three.take(np.arange(2, 6))
     assert sides(two, split_windows(two, test_recordings=["3"])) == [[2], [2], [3]]
