@@ -66,6 +66,7 @@ class Draw:
     devices: int = 1
     init_from: str = ""
     interrupted_after: int = 0
+    resident: bool = False  # The path that GPUs take, with whole epochs on the device.
 
     def train(self, data, **more):
         given = {**self.fields, **self.hooks, **self.flags, **more}
@@ -103,9 +104,9 @@ def draw(seed):
         hooks["module"] = Tiny(classes=2 if flags.get("relabel", "run=jog") != "run=jog" else 3)
     fields |= sometimes(0.2, freeze=[("head",)])
     config = None if name == "own" else name
-    return Draw(
-        config, fields, hooks, flags, rng.choice([1, 1, 2]), init_from, rng.choice([0, 1, 3])
-    )
+    devices, interrupted_after = rng.choice([1, 1, 2]), rng.choice([0, 1, 3])
+    resident = rng.random() < 0.25
+    return Draw(config, fields, hooks, flags, devices, init_from, interrupted_after, resident)
 
 
 def with_base(drawn, folder):
@@ -192,6 +193,7 @@ def pytest_generate_tests(metafunc):
 
 def test_draw(seed, tmp_path, monkeypatch, cli):
     drawn, data = draw(seed), save_npz(tmp_path / "data.npz", WINDOWS)
+    monkeypatch.setenv("HARJAX_RESIDENT", str(int(drawn.resident)))
     if drawn.init_from:
         with_base(drawn, tmp_path / "base")
     run = drawn.train(data, out=tmp_path / "python")
@@ -246,6 +248,7 @@ def test_every_hook_gives_a_sweep_what_it_gives_a_lone_run(
     given |= {"label_fraction": 0.5, "metric": "macro_f1", "batch_size": 32, "verbose": False}
     alone = {ema: harjax.train(ema=ema, **given).model for ema in (0.3, 0.6, 0.9)}
     monkeypatch.setenv("HARJAX_RESIDENT", resident)
+    monkeypatch.setenv("HARJAX_STACKING", "products")
     harjax.sweep(grid={"ema": list(alone)}, out=tmp_path, **machine, **given)
     trials = [harjax.load_model(folder, Tiny()) for folder in tmp_path.glob("trials/*")]
     assert len(trials) == 3

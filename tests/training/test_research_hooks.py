@@ -11,12 +11,13 @@ import optax
 import pytest
 from sklearn import metrics as reference
 from tiny import Tiny, Watcher, assert_same, cross_entropy, differ, train, variables
-from toys import SMALL, read_table, toy_windows
+from toys import SMALL, narrowed, read_table, toy_windows
 
 import harjax
 from harjax import HarjaxError, HarjaxWarning, signal
 from harjax.core import Learner
 from harjax.core.averaging import moving_average
+from harjax.models.architecture import Architecture
 from harjax.models.layers import BatchNormRelu
 from harjax.training.early_stopping import ValidationScores, patience_left
 from harjax.training.task import make_task
@@ -330,25 +331,36 @@ def test_patience_counts_from_the_last_improvement(watched, left):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", [n for n, c in harjax.configs.CONFIGS.items() if hasattr(c, "ema")]
+    "name",
+    [
+        "compact",
+        "ronao_l1",
+        "perceptionnet",
+        "deepconvlstm",
+        "gu_sdae",
+        "frdcnn",
+        "bilstm",
+        "tinyhar",
+        "attend_discriminate",
+    ],
 )
-def test_bfloat16_takes_a_step_near_float32s(name):
-    from toys import narrowed
+def test_bfloat16_gives_logits_near_float32s_and_float32_gradients(name):
+    config = narrowed(harjax.get_config(name, dropout=0))
+    windows = toy_windows(subjects=1, each=3, length=128)
+    pipeline = signal.Pipeline(config.steps(windows.channels), windows.channels, 50)
+    inputs = pipeline.transform(pipeline.fit(windows.x, windows.y), windows.x)
+    key, module = jax.random.key(0), config.network(3)
+    start = jax.jit(Architecture(module, 3, pipeline).init)(key, inputs)
 
-    config = narrowed(harjax.get_config(name))
-    if config.sensors and "features" in config.sensors[0]:
-        pytest.skip("It takes UCI's features.")
-    windows, losses = toy_windows(each=3, length=128), []
-    for precision in ("float32", "bfloat16"):
-        rows = []
-        fields = {"precision": precision, "window": 0, "window_seconds": 0, "refit": False}
-        fields |= {"pretrain": False} if hasattr(config, "pretrain") else {}
-        run = harjax.train(
-            config, windows, callback=rows.append, verbose=False, batch_size=64, **fields
-        )
-        assert {leaf.dtype for leaf in jax.tree.leaves(variables(run))} == {np.dtype("float32")}
-        losses.append(rows[0]["train_loss"])
-    assert losses[0] != losses[1] and losses[0] == pytest.approx(losses[1], rel=0.05)
+    def logits(params, precision):
+        architecture = Architecture(module, 3, pipeline, dropout=0.0, precision=precision)
+        return architecture.apply({**start, "params": params}, inputs, key)[0]
+
+    compiled = jax.jit(logits, static_argnums=1)
+    full, half = (compiled(start["params"], precision) for precision in ("float32", "bfloat16"))
+    assert 0 < np.abs(full - half).max() < 0.1 * np.abs(full).max()
+    gradients = jax.eval_shape(jax.grad(lambda p: logits(p, "bfloat16").sum()), start["params"])
+    assert {leaf.dtype for leaf in jax.tree.leaves(gradients)} == {np.dtype("float32")}
 
 
 @pytest.mark.slow
