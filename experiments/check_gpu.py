@@ -20,7 +20,7 @@ import jax
 import numpy as np
 from absl import app, flags, logging
 from jax.experimental import topologies
-from jax.sharding import SingleDeviceSharding
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 import harjax
 from harjax import ops
@@ -131,8 +131,9 @@ def epoch_programs(epoch: Epoch, gpus: tuple[Device, ...], phase: str = "") -> I
 def lower_prediction(trainer: Trainer, gpu: Device) -> Any:
     x = trainer.task.windows.x[:_PREDICTION_BATCH]
     signals = trainer.architecture.pipeline.on_host(trainer.fitted, x)
+    on_gpu = NamedSharding(Mesh(np.array([gpu]), "gpu"), PartitionSpec())
     arguments = jax.tree.map(
-        lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=SingleDeviceSharding(gpu)),
+        lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=on_gpu),
         jax.device_put((trainer.variables, trainer.fitted, signals.x)),
     )
     forward = compiled_forward(trainer.architecture, "probabilities", signals.channels)

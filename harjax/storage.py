@@ -93,6 +93,12 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
         write_rows(stream, header, rows)
 
 
+def append_csv(path: Path, row: Sequence[object]) -> None:
+    """Adds a row to a file that `write_csv` wrote."""
+    with path.open("a", encoding="utf-8", errors=_ODD_NAMES, newline="") as stream:
+        csv.writer(stream, lineterminator="\n").writerow(map(_as_text, row))
+
+
 def write_arrays(path: Path, arrays: dict[str, Any]) -> None:
     with replacing(path) as scratch, scratch.open("wb") as stream:
         np.savez(stream, allow_pickle=False, **arrays)

@@ -9,6 +9,7 @@ GPU is involved. It writes experiments/results/stacking.json.
 
 import collections
 import itertools
+import json
 import os
 import tempfile
 import time
@@ -123,7 +124,7 @@ def main(argv: list[str]) -> None:
         "host_cpu_per_trial_ms": round(1e3 * sum(span.size for span in turnovers) / TRIALS),
         **waits(rounds, turnovers),
     }
-    print(figures)
+    print(json.dumps(figures, indent=1))
     write_json(RESULT, figures)
 
 

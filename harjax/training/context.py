@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from harjax.errors import missing_extra
-from harjax.storage import write_csv
+from harjax.storage import append_csv, write_csv
 from harjax.training.checkpoints import Checkpoints
 from harjax.training.progress import Display
 from harjax.training.run_folder import HISTORY_COLUMNS
@@ -65,8 +65,13 @@ class RunContext:
             rows = [[row.get(column) for column in columns] for row in history]
             write_csv(self.folder / "history.csv", columns, rows)
 
-    def log_epoch(self, history: list[Row]) -> None:
-        self.write_history(history)
+    def log_epoch(self, history: list[Row], has_earlier_rows: bool) -> None:
+        """`has_earlier_rows` says that history.csv holds exactly the rows before the last."""
+        if not has_earlier_rows or history[-1].keys() != history[-2].keys():
+            self.write_history(history)
+        elif self.folder and self.writes:
+            row = [history[-1].get(column) for column in history_columns(history)]
+            append_csv(self.folder / "history.csv", row)
         if self.tensorboard and self.folder and self.writes:
             _write_events(self.folder / "tensorboard", history)
 

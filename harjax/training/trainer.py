@@ -76,6 +76,7 @@ class Trainer:
         if self.config.freeze:
             freezing.check_names(self.config.freeze, self.variables["params"])
         saved_state = self._resume()
+        self._has_logged = False  # After a kill, history.csv may be ahead of the checkpoint.
         self._check_hooks()
         for number, phase in enumerate(self._phases):
             if number < self.progress.phase or self.progress.stopped_by == "callback":
@@ -225,7 +226,8 @@ class Trainer:
         seconds_each = time.monotonic() - began
         progress.epochs_left = self._epochs_left(phase, epochs, seconds_each)
         self.context.display.epoch(row, progress.epochs_left, seconds_each, self.config.metric)
-        self.context.log_epoch(progress.history)
+        self.context.log_epoch(progress.history, self._has_logged)
+        self._has_logged = True
         if self._callback_stops():
             progress.epochs_left, progress.stopped_by = 0, "callback"
         if not progress.epochs_left and not self._keeps_best(phase):

@@ -121,6 +121,17 @@ def test_an_epoch_is_one_dispatch_made_before_the_last_ones_results_are_handled(
     assert_same_parameters(run.model, train_from_the_host(batch_size=4).model, 1e-5)
 
 
+def test_the_history_on_the_disk_is_up_to_date_after_each_epoch(rounds, tmp_path):
+    rows = []
+
+    def compare_with_the_file(row):
+        rows.append({name: "" if value is None else str(value) for name, value in row.items()})
+        assert read_table(tmp_path / "history.csv") == rows
+
+    train(batch_size=4, refit=True, out=tmp_path, callback=compare_with_the_file)
+    assert [row["phase"] for row in rows] == ["train"] * 3 + ["refit"] * 3
+
+
 def test_an_epoch_that_was_dispatched_in_vain_leaves_no_trace(rounds):
     options = {"batch_size": 4, "epochs": 5, "callback": lambda row: row["epoch"] == 2}
     stopped, expected = train(**options), train_from_the_host(**options)
