@@ -1,6 +1,7 @@
 """Every row of the two expected.tsv files in cases/, beside HARJAX_DATA_DIR."""
 
 import csv
+import os
 import re
 import shlex
 from pathlib import Path
@@ -14,7 +15,8 @@ from harjax import HarjaxError, HarjaxWarning, read_recording
 from harjax.datasets.loading import open_dataset
 
 SHARED = Path(REAL_DATA or "/nowhere").parent
-CASES, GGIRREAD = SHARED / "cases", SHARED / "wearables/ggirread"
+CASES = SHARED / "cases"
+GGIRREAD = Path(os.environ.get("HARJAX_DEVICE_FILES", "/nowhere"), "ggirread")
 pytestmark = [
     pytest.mark.skipif(not CASES.exists(), reason="needs cases/ beside HARJAX_DATA_DIR"),
     pytest.mark.filterwarnings("ignore::harjax.HarjaxWarning"),
@@ -117,7 +119,7 @@ def test_the_cases_that_are_predicted():
     assert len(harjax.predict_recording("everyday", ROWS["43"]["path"]).starts) > 5
 
 
-@pytest.mark.skipif(not GGIRREAD.exists(), reason="needs wearables/ beside HARJAX_DATA_DIR")
+@pytest.mark.skipif(not GGIRREAD.exists(), reason="needs ggirread/ in HARJAX_DEVICE_FILES")
 def test_real_wearables_files_that_end_early(tmp_path):
     whole = GGIRREAD / "ax6_testfile.cwa"
     (tmp_path / "a.cwa").write_bytes(whole.read_bytes()[: 1024 + 30 * 512])

@@ -1,12 +1,12 @@
 """Idle sleep counts as lying still. Time on a dock, damage and zeros are missing."""
 
+import os
 import tracemalloc
 from pathlib import Path
 
 import devices
 import numpy as np
 import pytest
-from conftest import REAL_DATA
 from devices import BATTERY, FALLS_ASLEEP, SLEEP_DISABLED, USB, WAKES
 from toys import motion
 from written import ACC, TIMES, G, text
@@ -21,7 +21,7 @@ from harjax.reading.remarks import RepeatedReadings
 COUNTS = (motion(1, np.arange(2000) / 100)[:, :3] / G * 256).round().astype(int)
 SLEEP = range(5, 17)
 ACTILIFE = "--- Data File Created By ActiGraph GT3X+ at 50 Hz ---\n"
-PYGT3X = Path(REAL_DATA or "/nowhere").parent / "wearables/pygt3x"
+PYGT3X = Path(os.environ.get("HARJAX_DEVICE_FILES", "/nowhere"), "pygt3x")
 
 
 def assert_seconds(recording, stored, filled):
@@ -122,7 +122,7 @@ def test_repeats_are_measured_alike_in_any_chunks(seed):
     assert f"for at least {seconds:.0f} s" in tally.notes("acc", True)[0]
 
 
-@pytest.mark.skipif(not PYGT3X.exists(), reason="needs wearables/ beside HARJAX_DATA_DIR")
+@pytest.mark.skipif(not PYGT3X.exists(), reason="needs pygt3x/ in HARJAX_DEVICE_FILES")
 def test_a_real_actigraph_gives_as_many_samples_asleep_as_its_twin_awake():
     asleep, awake = (read_recording(PYGT3X / f"ISM_{s}.gt3x") for s in ("Enabled", "Disabled"))
     np.testing.assert_allclose(asleep.sensors["acc"].times, awake.sensors["acc"].times)
