@@ -34,8 +34,12 @@ def gravity_filter(length: int, rate_hz: float, cutoff_hz: float) -> np.ndarray:
 
 def gravity_in(acc: Array, rate_hz: float) -> Array:
     """The gravity component of `acc` (window, time, axis), for a NumPy or a JAX array."""
-    matrix = gravity_filter(acc.shape[1], rate_hz, CUTOFF_HZ)
-    if isinstance(acc, np.ndarray):
-        return (acc.transpose(0, 2, 1) @ matrix.T).transpose(0, 2, 1)
+    return apply_filter(acc, gravity_filter(acc.shape[1], rate_hz, CUTOFF_HZ))
+
+
+def apply_filter(x: Array, matrix: Array) -> Array:
+    """`x` (window, time, axis), with a filter's `matrix` (time, time) applied to each axis."""
+    if isinstance(x, np.ndarray):
+        return (x.transpose(0, 2, 1) @ matrix.T).transpose(0, 2, 1)
     # Axis first: XLA's GPU compiler cannot tile a product whose rows interleave the three axes.
-    return (acc.transpose(2, 0, 1) @ matrix.T).transpose(1, 2, 0)
+    return (x.transpose(2, 0, 1) @ matrix.T).transpose(1, 2, 0)

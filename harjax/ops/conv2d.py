@@ -14,7 +14,9 @@ from harjax.ops.context import use_products, use_tuned
 
 def conv2d(x: Array, kernel: Array, row_padding: int = 0) -> Array:
     """For x (row, in, time, batch) and a kernel (row, tap, in, out). Time is not padded."""
-    if not (use_tuned() or use_products()):
+    if use_products():
+        return product_conv2d(x, kernel, row_padding)
+    if not use_tuned():
         padding, layout = ((row_padding, row_padding), (0, 0)), ("HCWN", "HWIO", "HCWN")
         return lax.conv_general_dilated(x, kernel, (1, 1), padding, dimension_numbers=layout)
     rows, inputs, length, batch = x.shape
@@ -27,3 +29,13 @@ def conv2d(x: Array, kernel: Array, row_padding: int = 0) -> Array:
     shifted = [flat[:, k * batch : (k + outputs) * batch] for k in range(size)]
     y = jnp.concatenate(list(taps), axis=1) @ jnp.concatenate(shifted)
     return y.reshape(out_rows, features, outputs, batch)
+
+
+def product_conv2d(x: Array, kernel: Array, row_padding: int) -> Array:
+    """One plain matrix product of the patches with the kernel, for stacked trials on a GPU."""
+    height, size, _, features = kernel.shape
+    padded = jnp.pad(x.transpose(0, 2, 3, 1), ((row_padding, row_padding), (0, 0), (0, 0), (0, 0)))
+    rows, outputs = padded.shape[0] - height + 1, padded.shape[1] - size + 1
+    patches = [padded[h : h + rows, k : k + outputs] for h in range(height) for k in range(size)]
+    y = jnp.concatenate(patches, axis=3) @ kernel.reshape(-1, features)
+    return y.transpose(0, 3, 1, 2)

@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from harjax.data.channels import AXES, kind_and_position, missing_sensor, triads
-from harjax.data.gravity import gravity_filter
+from harjax.data.gravity import apply_filter, gravity_filter
 from harjax.signal.pipeline import Fitted, Signals, Step
 
 ANGLES = ("azimuth", "pitch", "roll")
@@ -113,7 +113,7 @@ class SignalBank(Step):
         parts, names = [signals.x], list(signals.channels)
         for prefix, unit in inertial_units(signals.channels).items():
             acc, gyro = signals.columns(unit["acc"]), signals.columns(unit["gyro"])
-            gravity = (acc.transpose(0, 2, 1) @ fitted["filter"].T).transpose(0, 2, 1)
+            gravity = apply_filter(acc, fitted["filter"])
             parts += [acc - gravity, signals.xp.abs(acc), gyro.sum(2, keepdims=True)]
             names += derived_channels(prefix)
         return signals.replace(x=signals.xp.concatenate(parts, axis=2), channels=tuple(names))

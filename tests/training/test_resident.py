@@ -372,3 +372,19 @@ def test_an_augmented_frdcnn_has_no_callback_and_runs_on_two_devices():
     assert 0.01 < np.abs(epoch.batch(0).inputs["x"] - plain).mean() < 1
     fields = {"rotation": 10, "epochs": 1, "modules": 3, "refit": False, "verbose": False}
     assert harjax.train("frdcnn", toy_windows(3, 2, 16), devices=2, **fields).metrics["epochs"] == 1
+
+
+@pytest.mark.parametrize(
+    "convolve, x_shape, kernel_shape",
+    [
+        (functools.partial(ops.conv1d, padding=(2, 1), stride=2), (11, 2, 3), (4, 3, 5)),
+        (functools.partial(ops.conv2d, row_padding=1), (4, 2, 7, 3), (3, 2, 2, 5)),
+    ],
+)
+def test_convolutions_as_products_equal_the_stock_ones(convolve, x_shape, kernel_shape):
+    rng = np.random.default_rng(0)
+    x, kernel = (rng.normal(size=shape).astype(np.float32) for shape in (x_shape, kernel_shape))
+    with ops.stock_operations():
+        expected = convolve(x, kernel)
+    with ops.convolutions_as_products():
+        np.testing.assert_allclose(jax.jit(convolve)(x, kernel), expected, atol=1e-5)
