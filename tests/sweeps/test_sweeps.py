@@ -1,6 +1,7 @@
 """Sweeps and studies."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -144,3 +145,16 @@ def test_every_study_resolves(name):
 def test_a_dry_run_lists_trials_and_writes_nothing(cli, tmp_path):
     printed = cli("sweep", "--study=kasnesis_fig2", "--dry_run", f"--out={tmp_path / 'out'}")[1]
     assert len(printed.splitlines()) == 30 and not (tmp_path / "out").exists()
+
+
+@pytest.mark.slow
+def test_the_check_command_prints_its_timings_on_the_gpus_path(cli, toy_npz, monkeypatch):
+    from harjax.sweeps import check
+
+    monkeypatch.setenv("HARJAX_RESIDENT", "1")
+    monkeypatch.setattr(check, "_agreement", lambda *_: {"split": 0.0, "packed": 0.0})
+    words = ["check", "--trials=2", "--devices=1", f"--config.dataset={toy_npz}", *SMALL_FLAGS]
+    status, printed, _ = cli(*words)
+    rows = re.findall(r"^(alone|grouped)(?: \(fastest\))? +(\d) +\d+\.\d+ ", printed, re.MULTILINE)
+    assert status == 0 and rows == [("alone", "1"), ("grouped", "2")]
+    assert printed.count("(fastest)") == 1

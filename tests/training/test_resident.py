@@ -15,7 +15,6 @@ from toys import SMALL, assert_same_parameters, read_table, toy_windows
 
 import harjax
 from harjax import ops
-from harjax.configs import CONFIGS, NetworkConfig
 from harjax.training import checkpoints, examples
 from harjax.training.devices import host_fed, pool, resident, resident_program, timing
 from harjax.training.devices.resident_program import GROUPED, PRODUCTS, Arrangement, Executable
@@ -28,7 +27,11 @@ FIELDS = SMALL | {
     "strides": (2,),
 }
 STOPS_EARLY = {"keep": "best", "patience": 1, "epochs": 8, "learning_rate": 0.3}
-NETWORKS = [name for name, config in CONFIGS.items() if isinstance(config, NetworkConfig)]
+# `make check-gpu` compiles them all.
+ONE_NETWORK_OF_EACH_KIND = [
+    *("compact", "ronao_l3", "ronao_tfft", "perceptionnet", "deepconvlstm", "gu_sdae", "frdcnn"),
+    *("bilstm", "ignatov", "tinyhar", "attend_discriminate"),
+]
 OUT_OF_MEMORY = jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
 Round = collections.namedtuple("Round", "shared work")
 
@@ -344,7 +347,7 @@ def test_data_that_does_not_fit_is_fed_from_the_host(rounds, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name in NETWORKS if not name.startswith("everyday")])
+@pytest.mark.parametrize("name", ONE_NETWORK_OF_EACH_KIND)
 def test_a_stacked_epoch_has_convolutions_or_products_as_asked_and_no_callback(name, monkeypatch):
     monkeypatch.setenv("HARJAX_RESIDENT", "1")
     config = harjax.get_config(name, window=0, rate_hz=0, sensors=(), batch_size=4)
