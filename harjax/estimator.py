@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from harjax import notes
 from harjax.configs import ConfigLike
 from harjax.data.dataset import Dataset
+from harjax.data.windows import UNLABELLED
 from harjax.errors import HarjaxError
 from harjax.training import unused_fields
 from harjax.training.arguments import ARRAYS, resolve_arguments, resolve_config, windows_of
@@ -83,7 +84,13 @@ class Estimator(ClassifierMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
         """Learns from X (window, time, channel) in standard units, with any labels y (window,)."""
-        self.classes_, classes = np.unique(y, return_inverse=True)
+        y = np.asarray(y)
+        is_labelled = np.ones(y.shape, bool)
+        if self._fields.get("supervision", "full") != "full":  # scikit-learn's mark for no label.
+            is_labelled = y != UNLABELLED
+        self.classes_ = np.unique(y[is_labelled])
+        classes = np.full(y.shape, UNLABELLED)
+        classes[is_labelled] = np.searchsorted(self.classes_, y[is_labelled])
         windows = windows_of(X, classes, groups, self.channels, self.rate_hz)
         windows = dataclasses.replace(windows, labels=tuple(map(str, self.classes_)))
         if not np.isfinite(windows.x).all():
@@ -101,7 +108,7 @@ class Estimator(ClassifierMixin, BaseEstimator):
         context = RunContext(None, devices, Display(self.verbose, warns=True))
         config, task = on_everything(config, task)
         work = fitting(config, context, task, hooks, Pool(devices, verbose=self.verbose))
-        self.model_ = assemble(config, task, epochs.run(work, devices), hooks.module)
+        self.model_ = assemble(config, task, epochs.run(work, devices), hooks)
         self.channels_ = windows.channels
         return self
 

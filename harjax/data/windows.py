@@ -19,6 +19,8 @@ from harjax.storage import check_size
 
 UNLABELLED = -1
 EXCLUDED = -2
+# The one class of data that has no labels at all. It lets such data be split, and is never scored.
+NO_LABEL = "unlabelled"
 # The subject of data that names none.
 EVERYONE = "all"
 

@@ -26,7 +26,8 @@ if TYPE_CHECKING:
 
 Member: TypeAlias = "Network | Classifier"
 _PROBE_SCALE = 5.0  # In m/s² or rad/s: the size of brisk motion.
-_PROBE_TOLERANCE = 1e-4  # Rounding moves a logit less than this.
+# Rounding moves a logit by less than these shares: on one device, and between a CPU and TF32.
+_PROBE_TOLERANCE, _PROBE_TOLERANCE_ACROSS_DEVICES = 1e-4, 0.02
 
 
 def flatten_tree(tree: Any, prefix: str) -> dict[str, np.ndarray]:
@@ -146,19 +147,24 @@ def _check_module(network: "Network", entry: dict[str, Any], window: int) -> Non
         for name in {**saved, **given}
         if saved.get(name) != given.get(name)
     )
-    if not differences:
-        return
-    if not _predicts_alike(network, entry["probe_logits"], window):
+    change = _change_in_logits(network, entry["probe_logits"], window)
+    if differences and change > _PROBE_TOLERANCE:
         raise HarjaxError(
             f"This model was trained with another module: {differences}. Give module= as it was "
             "in training."
         )
-    notes.warn([notes.warning(f"the module differs from the one that was trained: {differences}.")])
+    if differences:
+        notes.warn([notes.warning(f"the module differs from the trained one: {differences}.")])
+    elif change > _PROBE_TOLERANCE_ACROSS_DEVICES:
+        text = "the module has the same fields as in training, but predicts otherwise."
+        notes.warn([notes.warning(f"{text} Its code, or a value that it reads, has changed.")])
 
 
-def _predicts_alike(network: "Network", saved: list[float], window: int) -> bool:
+def _change_in_logits(network: "Network", saved: list[float], window: int) -> float:
+    """The largest change in the probe's logits, as a share of their size."""
     try:
-        logits = _probe_logits(network, window)
+        return float(
+            np.abs(_probe_logits(network, window) - saved).max() / max(np.abs(saved).max(), 1)
+        )
     except Exception:  # The saved weights do not even fit it.
-        return False
-    return len(logits) == len(saved) and np.allclose(logits, saved, 0, _PROBE_TOLERANCE)
+        return np.inf

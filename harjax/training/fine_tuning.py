@@ -15,7 +15,7 @@ from harjax.configs.everyday import AdaptedConfig, EverydayConfig
 from harjax.configs.fields import InMemory
 from harjax.data.names import listed
 from harjax.data.reconcile import shared_classes
-from harjax.data.windows import Windows
+from harjax.data.windows import NO_LABEL, Windows
 from harjax.errors import HarjaxError
 from harjax.fingerprints import fingerprint
 from harjax.inference.bundled import is_bundled, model_folder
@@ -132,7 +132,7 @@ def with_base_classes(config: Config, windows: Windows) -> tuple[Windows, list[s
     if keeps and (not source or source.startswith(_VARIABLES)):
         raise HarjaxError("keep_classes is for fine-tuning. Give --init_from a model too.")
     saved = saved_labels(config)
-    if not saved:
+    if saved in ([], [NO_LABEL]):
         return windows, []
     try:
         shared = shared_classes(saved, windows.labels)

@@ -11,8 +11,10 @@ import numpy as np
 from harjax import compat, notes
 from harjax.configs.base import BaselineConfig, Config
 from harjax.configs.figures import reported_for
+from harjax.data.leakage import TrainingRecord
 from harjax.data.windows import evenly_spread
 from harjax.errors import HarjaxError
+from harjax.fingerprints import fingerprint, models_read_by
 from harjax.inference.model import Model, load_model
 from harjax.inference.out_of_distribution import sampled_levels
 from harjax.inference.statistics import with_statistics
@@ -60,6 +62,10 @@ class Run:
     folder: Path | None
     _fit: Fit | None = dataclasses.field(default=None, repr=False)
 
+    def _fingerprint(self) -> str:
+        """A hook that reads a run reads its model. The metrics hold times, which vary."""
+        return fingerprint(self.model)
+
     def __fspath__(self) -> str:
         if self.folder is None:
             raise HarjaxError("This run was not saved. Train it with out=FOLDER, or use its model.")
@@ -79,10 +85,14 @@ def _with_notes(metrics: dict[str, Any], run_notes: Sequence[str]) -> dict[str, 
     return {**metrics, "notes": run_notes, "note_kinds": kinds}
 
 
-def assemble(config: Config, task: Task, fit: Fit, module: Any = None) -> Model:
+def assemble(config: Config, task: Task, fit: Fit, hooks: Hooks | None = None) -> Model:
     """The model, with its record of whom it has seen and its statistics of the training windows."""
-    windows, refit, base = task.windows, fit.facts["refit"], base_model(config, module)
+    hooks = hooks or Hooks()
+    windows, refit, base = task.windows, fit.facts["refit"], base_model(config, hooks.module)
     record = training_record(config, task, refit, base)
+    # What a teacher has learned passes to its student.
+    if teachers := models_read_by((hooks.loss, hooks.module, hooks.augment)):
+        record = TrainingRecord.joined([record, *(teacher.seen for teacher in teachers)])
     takes = (windows.channels, windows.rate_hz, windows.x.shape[1], task.step, windows.labels)
     model = Model(fit.members, *takes, sampled_levels(windows.x, task.split.train), seen=record)
     if task.supervision == "none":  # The statistics are by class, which would use the labels.
@@ -153,7 +163,7 @@ def finish(
     scored: Sequence[Scored],
 ) -> Run:
     """Scores the fit and saves the run. `scored` has the runs that give a final model its score."""
-    model = assemble(config, task, fit, hooks.module)
+    model = assemble(config, task, fit, hooks)
     is_scored = task.has_labels and model.is_classifier
     test = probabilities_of(model, task.test) if is_scored else None
     as_configured = hooks.module is None and hooks.pipeline is None

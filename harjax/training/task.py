@@ -15,15 +15,12 @@ from harjax.data.names import in_natural_order
 from harjax.data.partial_labels import PartialLabels, separated
 from harjax.data.reconcile import InputSpec, held_out_windows, shared_classes
 from harjax.data.splits import MIXING, Split, split_windows
-from harjax.data.windows import UNLABELLED, Windows
+from harjax.data.windows import NO_LABEL, UNLABELLED, Windows
 from harjax.datasets.loading import open_dataset
 from harjax.datasets.options import DataOptions
 from harjax.errors import HarjaxError
 from harjax.training import fine_tuning
 from harjax.training.fractions import TrainingSet, with_fractions
-
-# The one class of data that has no labels at all. It lets such data be split, and is never scored.
-NO_LABEL = "unlabelled"
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -34,6 +34,8 @@ from harjax.training.sampling import make_sampler
 from harjax.training.task import Task
 from harjax.types import Tree
 
+_CHECK_THE_LOSS = " Check your loss= too: an index out of range, such as a subject, gives NaN."
+
 
 @dataclasses.dataclass
 class Progress:
@@ -309,6 +311,7 @@ class Trainer:
                 f"The loss turned NaN in epoch {self.progress.epoch} of {phase.name}. The likely "
                 f"cause is too high a learning rate ({phase.config.learning_rate:g}) or momentum, "
                 "or else extreme values in the data. Lower --config.learning_rate."
+                + (_CHECK_THE_LOSS if self.hooks.loss else "")
             )
 
     def _epochs_left(self, phase: Phase, epochs: int, seconds_each: float) -> int:

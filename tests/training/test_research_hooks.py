@@ -268,6 +268,25 @@ def test_logits_agree_with_probabilities_inside_and_outside_jit(base):
         jax.jit(classical.logits)(x)
 
 
+def test_a_student_inherits_its_teachers_leakage_and_resumes_with_it_read_back(tmp_path):
+    for _ in range(2):
+        teacher = train(test_subjects=["1"], out=tmp_path / "teacher")
+
+        def loss(logits, labels, x):
+            return jnp.square(logits - teacher.model.logits(x)).sum(1)  # noqa: B023
+
+        with pytest.warns(HarjaxWarning, match="has seen subjects 6"):
+            train(loss=loss, out=tmp_path / "student")
+
+
+def test_an_estimator_takes_minus_one_as_no_label():
+    windows = toy_windows()
+    watcher, y = Watcher(windows), np.where(windows.subjects < "3", -1, windows.y + 5)
+    fields = {"module": Tiny(), "loss": watcher, "supervision": "semi", "epochs": 1, "keep": "last"}
+    assert harjax.Estimator(**fields).fit(windows.x, y).classes_.tolist() == [5, 6, 7]
+    assert (len(watcher.labels), watcher.labelled) == (126, list(range(42, 126)))
+
+
 def test_a_learner_gives_its_loss_the_input():
     learner = Learner(nn.Dense(3), optax.sgd(0.1), lambda logits, y, x: x.sum(1) + 0 * logits[:, 0])
     x = jnp.ones((2, 5))

@@ -1,6 +1,7 @@
 """Where two features meet, a run does what was asked, or says that it does not."""
 
 import dataclasses
+import enum
 import json
 import sys
 import warnings
@@ -137,6 +138,25 @@ def test_a_worker_that_misses_a_changed_global_refuses(monkeypatch):
         sent.check_in_worker()
 
 
+class Activation(enum.Enum):
+    RELU, TANH = "relu", "tanh"
+
+    def __call__(self, x):
+        return getattr(nn, self.value)(x)
+
+
+def test_a_module_that_reads_a_changed_value_warns_on_loading(tmp_path, monkeypatch):
+    class Weighted(nn.Module):
+        @nn.compact
+        def __call__(self, x):
+            return WEIGHT * nn.Dense(3)(x.std(1))
+
+    train(module=Weighted(), out=tmp_path)
+    monkeypatch.setattr(sys.modules[__name__], "WEIGHT", 2.0)
+    with pytest.warns(HarjaxWarning, match="predicts otherwise"):
+        harjax.load_model(tmp_path, Weighted())
+
+
 class Named(nn.Module):
     act: str
     rate: float = 0.0
@@ -153,6 +173,7 @@ class Named(nn.Module):
         (Named("relu"), Named("tanh"), "act was relu, (and is )?now tanh"),
         (Tiny(nn.relu), Tiny(nn.tanh), "activation was relu, (and is )?now tanh"),
         (Tiny(lambda x: nn.relu(x)), Tiny(lambda x: nn.tanh(x)), "activation was"),
+        (Tiny(Activation.RELU), Tiny(Activation.TANH), "activation was RELU"),
         (Tiny(), Tiny(width=4), "width was 8, (and is )?now 4"),
     ],
 )
