@@ -66,7 +66,10 @@ class InterleaveFFT(Step):
 
     def apply(self, signals: Signals, fitted: Fitted) -> Signals:
         xp, (count, length, width) = signals.xp, signals.x.shape
-        squared = power(signals.x.transpose(0, 2, 1), length).transpose(0, 2, 1) + VARIANCE_FLOOR
+        # XLA's GPU compiler cannot tile a product whose rows interleave the channels.
+        time_last = (0, 2, 1) if xp is np else (2, 0, 1)
+        squared = power(signals.x.transpose(time_last), length).transpose(np.argsort(time_last))
+        squared = squared + VARIANCE_FLOOR
         shown = NormaliseWindow().apply(signals, {}) if self.z_scored else signals
         x = xp.stack([shown.x, squared ** (self.exponent / 2)], axis=3)
         names = tuple(name for c in signals.channels for name in (c, f"{c}_fft"))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from harjax.metrics import statistics
 from harjax.metrics.scores import metric_title
+from harjax.notes import is_warning
 from harjax.sweeps import summary
 from harjax.sweeps.summary import Group, Outcome
 
@@ -70,7 +71,8 @@ def _fields_that_tell_rows_apart(columns: Sequence[Sequence[Group]]) -> list[str
 
 def _row_name(group: Group, fields: Sequence[str]) -> str:
     setting = {field: group.setting[field] for field in fields if field in group.setting}
-    return f"{group.config.name} ({summary.label_of(setting)})" if setting else group.config.name
+    name = group.setting.get("config", group.config.name)
+    return f"{name} ({summary.label_of(setting)})" if setting else name
 
 
 def _cell(group: Group, best: Group, part: str, metric: str) -> Cell:
@@ -136,12 +138,16 @@ def as_markdown(table: Table) -> str:
 
 
 def as_latex(table: Table) -> str:
-    """A `table` environment, for a document that loads booktabs."""
+    """A `table` environment, for a document that loads booktabs.
+
+    Warnings are printed under the table. Other notes are comments.
+    """
+    warnings = [note for note in table.notes if is_warning(note)]
     cells = _lines_of_cells(table, _latex_text, r"\textbf{%s}")
     header, *rows = (" & ".join(line) + r" \\" for line in cells)
     lines = [
         rf"% {SIGNATURE} It needs \usepackage{{booktabs}}.",
-        *(f"% {' '.join(note.split())}" for note in table.notes),
+        *(f"% {' '.join(note.split())}" for note in table.notes if note not in warnings),
         r"\begin{table}",
         r"\centering",
         rf"\caption{{{_latex_text(table.caption)}}}",
@@ -152,6 +158,7 @@ def as_latex(table: Table) -> str:
         *rows,
         r"\bottomrule",
         r"\end{tabular}",
+        *(rf"\par{{\footnotesize {_latex_text(note)}\par}}" for note in warnings),
         r"\end{table}",
     ]
     return "\n".join(lines) + "\n"

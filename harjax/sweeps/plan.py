@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from harjax import compat
-from harjax.configs import get_config
 from harjax.configs.base import Config
 from harjax.configs.released import RELEASES, as_released
 from harjax.data.dataset import Dataset
@@ -169,12 +168,10 @@ class Plan:
         return as_released(config, changes, self.release) if self.release else config
 
     def _with_own_config(self, setting: Setting) -> Setting:
-        """A setting holds only its config's name, which is not enough for a user's own config."""
-        in_variants = (variant.get("config") for variant in self.study.variants)
-        for config in filter(None, [*self.study.grid.get("config", ()), *in_variants]):
-            if get_config(config).name == setting.get("config"):
-                return {**setting, "config": config}
-        return setting
+        """A trial's setting holds only its config's label."""
+        if "config" not in setting:
+            return setting
+        return {**setting, "config": studies.configs_by_label(self.study)[setting["config"]]}
 
 
 def stored_names(folder: Path) -> list[str]:

@@ -39,7 +39,7 @@ def _panels(groups: Sequence[Group], metric: str) -> Panels:
         f"{part} {metric_title(metric)} (%)": [_percent(g.values(part, metric)) for g in groups]
         for part in ("validation", "test")
     }
-    fits = [_percent([run["train_accuracy"] for run in group.runs]) for group in groups]
+    fits = [_percent([run.get("train_accuracy") for run in group.runs]) for group in groups]
     seconds = [[run["train_seconds"] for run in group.runs] for group in groups]
     return {**panels, "training accuracy (%)": fits, "training time (s)": seconds}
 

@@ -24,8 +24,9 @@ _MOST_BARS = 8
 
 
 def _score_columns(metrics: dict[str, Any], columns: Sequence[tuple[str, str]]) -> dict[str, Any]:
+    scores = {part: summary.scores_in(metrics, part) for part in _PARTS}
     return {
-        f"{part}_{name}": metric_in(name, metrics[part]) if metrics.get(part) else None
+        f"{part}_{name}": metric_in(name, own) if (own := scores[part]) else None
         for part, name in columns
     }
 
@@ -35,7 +36,7 @@ def _row(outcome: Outcome, varied: Sequence[str]) -> dict[str, Any]:
     values = {field: getattr(config, field, "") for field in varied}
     return {
         "trial": outcome.trial.name,
-        "config": config.name,
+        "config": outcome.trial.setting.get("config", config.name),
         **{field: format_value(v) if isinstance(v, tuple) else v for field, v in values.items()},
         "seed": config.seed,
         "fold": config.fold,

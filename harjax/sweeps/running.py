@@ -161,8 +161,14 @@ def _job(trial: Trial, folder: Path, hooks: Hooks) -> Job:
     return Job(title, config, folder / trial.name, tags, _compiled_fields(config, hooks))
 
 
+def _has_independent_members(config: Config) -> bool:
+    """With a fraction, members share the windows that their ensemble's seed draws. A final model's
+    members wait for the runs that score it."""
+    uses_all_labels = config.train_fraction * config.label_fraction == 1
+    return config.members > 1 and uses_all_labels and not config.final
+
+
 def _member_jobs(jobs: Sequence[Job]) -> list[Job]:
-    """With a fraction, members must share the windows that their ensemble's seed draws."""
     return [
         dataclasses.replace(
             member,
@@ -171,7 +177,7 @@ def _member_jobs(jobs: Sequence[Job]) -> list[Job]:
             compiled_fields=job.compiled_fields,
         )
         for job in jobs
-        if job.config.members > 1 and job.config.train_fraction * job.config.label_fraction == 1
+        if _has_independent_members(job.config)
         for member in member_jobs(job.config, job.folder)
     ]
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import os
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
@@ -144,11 +145,29 @@ def _configured(study: Study, setting: Setting, known: Collection[str]) -> tuple
     return get_config(config, **changes), changes
 
 
-def _as_parsed(setting: Setting, config: Config) -> Setting:
+def configs_by_label(study: Study) -> dict[str, ConfigLike]:
+    """The configs that a study varies, each under its name.
+
+    Where several share a name, a file is labelled by its path, and an object by a number.
+    """
+    in_variants = (variant["config"] for variant in study.variants if "config" in variant)
+    listed = [*study.grid.get("config", ()), *in_variants]
+    distinct = [config for i, config in enumerate(listed) if config not in listed[:i]]
+    names = [get_config(config).name for config in distinct]
+    labelled = {}
+    for number, (name, config) in enumerate(zip(names, distinct, strict=True), 1):
+        if names.count(name) > 1:
+            name = f"{name} #{number}" if isinstance(config, Config) else os.fspath(config)
+        labelled[name] = config
+    return labelled
+
+
+def _as_parsed(setting: Setting, config: Config, labelled: Mapping[str, ConfigLike]) -> Setting:
     """The setting with the values that its config holds, such as 0.1 for "0.1"."""
     parsed = {k: getattr(config, k, v) for k, v in setting.items() if k not in ("seed", "fold")}
     if "config" in setting:
-        parsed["config"] = config.name
+        labels = (label for label, own in labelled.items() if own == setting["config"])
+        parsed["config"] = next(labels, config.name)
     return parsed
 
 
@@ -180,7 +199,7 @@ def trials(
     `adjust` may change each setting's config, given the fields that were set in it.
     """
     by_name: dict[str, Trial] = {}
-    known = _known_fields(study, chosen)
+    known, labelled = _known_fields(study, chosen), configs_by_label(study)
     for setting in chosen:
         config, changes = _configured(study, setting, known)
         if study.fields_for:
@@ -188,7 +207,7 @@ def trials(
             changes = {**further, **changes}
             config = config.replace(**{field: changes[field] for field in further})
         config = adjust(config, changes)
-        parsed = _as_parsed(setting, config)
+        parsed = _as_parsed(setting, config, labelled)
         config = _within_budget(config, budget)
         seeds = [config.seed] if "seed" in changes else study.seeds[: budget.seeds]
         folds = [config.fold] if "fold" in changes else _folds(config, count_subjects)

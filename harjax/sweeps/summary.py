@@ -36,7 +36,7 @@ class Group:
 
     def scores(self, part: str) -> list[Scores]:
         """`part` is "validation" or "test"."""
-        return [run[part] for run in self.runs if run[part]]
+        return [scores for run in self.runs if (scores := scores_in(run, part))]
 
     def values(self, part: str, metric: str) -> list[float]:
         return [metric_in(metric, scores) for scores in self.scores(part)]
@@ -48,6 +48,11 @@ class Group:
 
     def by_subject(self, part: str, metric: str) -> dict[str, float]:
         return metric_by_subject(self.scores(part), metric)
+
+
+def scores_in(metrics: dict[str, Any], part: str) -> Scores | None:
+    """A final model has no test of its own, and is judged by that of the runs before it."""
+    return metrics.get("earlier", {}).get(part) or metrics.get(part)
 
 
 class Ranking(NamedTuple):

@@ -26,6 +26,7 @@ from harjax.training.arguments import DatasetLike, resolve_arguments, resolve_co
 from harjax.training.context import Callback, require_tensorboard
 from harjax.training.devices.local import local_devices
 from harjax.training.devices.pool import Pool
+from harjax.training.fine_tuning import as_field
 from harjax.training.hooks import Augment, OwnOptimizer, require_function
 
 if TYPE_CHECKING:
@@ -247,6 +248,9 @@ def sweep(
     if callback is not None:
         require_function("callback", callback, 1, "a function of one row of the history")
     grid = _checked_grid(grid or {})
+    if "init_from" in grid:
+        keeps = bool(fields.get("keep_classes"))
+        grid["init_from"] = [as_field(source or "", keeps) for source in grid["init_from"]]
     given = {"module": module, "optimizer": optimizer, "loss": loss, "pipeline": pipeline}
     keywords, others = {**fields, **given, "augment": augment}, _configs_in(study, grid)
     hooks, open_data, fields = resolve_arguments(config, dataset, keywords, others)

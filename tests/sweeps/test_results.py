@@ -11,9 +11,10 @@ import numpy as np
 import pytest
 from scipy import stats
 from sklearn.metrics import f1_score
-from toys import read_table, save_npz, toy_windows
+from toys import SMALL, read_table, save_npz, toy_windows
 
 import harjax
+from harjax import notes
 from harjax.metrics.scores import score
 from harjax.sweeps import paper_table
 from harjax.sweeps.plan import Plan
@@ -58,7 +59,8 @@ def test_settings_are_ranked_by_the_validation_metric_and_never_by_the_test(metr
 def test_trials_that_were_not_validated_are_listed_but_not_ranked(tmp_path):
     outcomes = [outcome({"dropout": rate}, Y) for rate in (0.0, 0.1)]
     for own in outcomes:
-        own.metrics.update(validation=None, test=None, train_accuracy=None)
+        own.metrics.update(validation=None, test=None)
+        del own.metrics["train_accuracy"]
     write_outputs(tmp_path, harjax.Study("none", "No labels", "compact"), [outcomes], [])
     result = SweepResult(None, outcomes)
     assert str(result).splitlines()[-1].split() == ["dropout=0.1", "1", "1"]  # Runs and seconds.
@@ -202,7 +204,9 @@ def test_the_papers_table_has_means_deviations_the_best_and_a_paired_test():
 
 
 def test_a_users_text_stays_text_in_the_papers_table(tmp_path):
-    result = SweepResult(None, MODELS, ["A note\n\\input{other} on two lines."])
+    result = SweepResult(
+        None, MODELS, ["A note\n\\input{other} on two lines.", notes.warning("5% leak")]
+    )
     markdown = r"| \[a\]\_b\|c &amp; 5% &lt;i&gt;\$x^2\$ \\input{\~\#}\* |"
     assert markdown in result.to_markdown()
     latex = result.to_latex()
@@ -211,6 +215,7 @@ def test_a_users_text_stays_text_in_the_papers_table(tmp_path):
         r"\textbackslash{}input\{\textasciitilde{}\#\}{*} & \textbf{"
     ) in latex
     assert "\n% A note \\input{other} on two lines.\n" in latex
+    assert "\\end{tabular}\n\\par{\\footnotesize Warning: 5\\% leak" in latex
     if shutil.which("pdflatex"):
         preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
         (tmp_path / "paper.tex").write_text(f"{preamble}\n{latex}\\end{{document}}")
@@ -226,6 +231,38 @@ def test_a_table_of_the_users_own_is_not_overwritten(tmp_path):
         write_outputs(tmp_path, study, [MODELS], [])
     assert (tmp_path / "table.tex").read_text() == "mine"
     assert (tmp_path / "table.md").read_text() == SweepResult(None, MODELS).to_markdown()
+
+
+def test_configs_with_one_name_are_ranked_apart(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("mine.py").write_text(
+        "import harjax\ndef get_config(): return harjax.get_config('gu_knn', neighbours=3)"
+    )
+    grid = {"config": ["gu_knn", "mine.py", harjax.get_config("gu_knn", neighbours=1), "gu_tree"]}
+    result = harjax.sweep(dataset=toy_windows(4, 3), grid=grid, rate_hz=0, verbose=False)
+    labels = ["gu_knn", "mine.py", "gu_knn #3", "gu_tree"]
+    assert list(result.table.config) == labels
+    assert sorted(re.findall(r"config=(.+?)  ", str(result))) == sorted(labels)
+    assert "| mine.py |" in result.to_markdown()
+    plan = Plan(make_study(None, None, grid, None, True, {}))
+    assert list(plan.best_settings(result._outcomes[1:2]).values()) == [{"config": "mine.py"}]
+
+
+def test_a_sweep_of_final_ensembles_shows_their_earlier_test_scores(tmp_path):
+    fields = {"final": True, "members": 2, "rate_hz": 0, "verbose": False}
+    (row,) = harjax.sweep("gu_tree", toy_windows(4, 3), out=tmp_path, **fields).table.itertuples()
+    metrics = json.loads((tmp_path / "trials" / row.trial / "metrics.json").read_text())
+    assert row.test_accuracy == metrics["earlier"]["test"]["accuracy"]
+    assert "Test accuracy (%)" in (tmp_path / "table.md").read_text()
+
+
+@pytest.mark.slow
+def test_a_grid_may_hold_models_to_start_from():
+    windows, fields = toy_windows(), SMALL | {"epochs": 1, "verbose": False}
+    base = harjax.train("compact", windows, **fields | {"epochs": 3})
+    result = harjax.sweep("compact", windows, grid={"init_from": [None, base.model]}, **fields)
+    assert list(result.table.status) == ["finished"] * 2
+    assert [bool(source) for source in result.table.init_from] == [False, True]
 
 
 def test_changed_data_is_refused_whichever_data_set_it_is(tmp_path):
