@@ -11,7 +11,6 @@ from radon.complexity import add_inner_blocks, cc_visit
 from radon.visitors import Function
 
 LIMIT = 15
-EXEMPT = Path("harjax/reading/units/legacy")
 
 
 def too_complex(path: Path) -> Iterator[str]:
@@ -22,8 +21,7 @@ def too_complex(path: Path) -> Iterator[str]:
 
 def main(folders: list[str]) -> None:
     files = [path for folder in folders for path in sorted(Path(folder).rglob("*.py"))]
-    checked = [path for path in files if not path.is_relative_to(EXEMPT)]
-    found = [line for path in checked for line in too_complex(path)]
+    found = [line for path in files for line in too_complex(path)]
     if found:
         sys.exit("\n".join([*found, f"The limit is {LIMIT}. Name the steps and the conditions."]))
 

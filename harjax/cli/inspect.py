@@ -4,6 +4,7 @@ Shows the sensors in a file, folder or zip, in m/s², rad/s, µT and hPa, and wh
 """
 
 import json
+import textwrap
 from pathlib import Path
 
 from absl import flags
@@ -12,6 +13,7 @@ from harjax.cli import shared_flags
 from harjax.cli.main import Arguments
 
 PATHS = (1, 1)
+_TEXT_WIDTH = 100
 _FACTS = ("rate_hz", "duration_s", "median_norm")
 
 
@@ -37,3 +39,8 @@ def run(arguments: Arguments) -> None:
     rows = [[name, *facts.values(), UNITS[kind_of(name)]] for name, facts in sensors.items()]
     print(table(["sensor", "samples", "rate (Hz)", "duration (s)", "median norm", "unit"], rows))
     print("", *recording.notes, sep="\n")
+    if any(recording.unit_evidence.values()):
+        print("\nEvidence on units. Fewer points fit better, and each value's are in brackets.")
+    for name, lines in recording.unit_evidence.items():
+        for line in lines:
+            print(textwrap.fill(f"{name} in {line}", _TEXT_WIDTH, subsequent_indent="    "))

@@ -1,7 +1,8 @@
-"""A recording: sensors on their own clocks, in standard units."""
+"""A recording: sensors, each with its own timestamps, in standard units."""
 
 import dataclasses
 import datetime
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,10 @@ import numpy as np
 # A pause is a gap when it is longer than both of these.
 GAP_SECONDS = 0.25
 GAP_INTERVALS = 5
+# No motion sensor samples outside this range.
 SLOWEST_HZ, FASTEST_HZ = 0.2, 20_000.0
+# A clock that starts within this of zero is kept as it is, so that times match the file's.
+_NEAR_ZERO_SECONDS = 60
 
 
 def typical_interval(times: np.ndarray) -> float:
@@ -17,8 +21,8 @@ def typical_interval(times: np.ndarray) -> float:
 
 
 def origin_for(first_time: float) -> float:
-    """A clock that starts near zero is kept as it is. Any other is counted from its start."""
-    return first_time if abs(first_time) > 60 else 0.0
+    """The reading of a file's clock that becomes second 0: zero itself, or its first reading."""
+    return first_time if abs(first_time) > _NEAR_ZERO_SECONDS else 0.0
 
 
 def longest_pause(interval: float) -> float:
@@ -38,7 +42,7 @@ class Sensor:
 
     @property
     def rate_hz(self) -> float:
-        """Samples over time, within the stretches between gaps. A repeated row counts once."""
+        """The mean sampling rate between gaps. A repeated row counts once."""
         steps = np.diff(self.times)
         if not (steps > 0).any():
             return 0.0
@@ -71,12 +75,31 @@ class Span(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Recording:
-    """Sensors by name, in m/s², rad/s, µT and hPa. `acc` includes gravity, with Android's sign.
+    """One recording, as `read_recording` returns it.
 
-    `notes` say what the reader inferred. `origin` is what the file's own clock read at second 0.
-    `start_time` is the date and time of second 0, if known, with a zone if that is known too.
-    Seconds are elapsed ones, so they run on evenly when the clocks change. Where the zone of
-    `start_time` does not know of a change, `clock_changes` has its second and the clock's jump.
+    Times are elapsed seconds, so they run on evenly when the clocks change.
+
+    Attributes:
+        sensors: Each sensor by name, such as "acc" or "gyro_ankle". A sensor has `times` (sample,)
+            in seconds and `values` (sample, axis) in m/s², rad/s, µT or hPa. `acc` includes
+            gravity, and reads +9.8 on the axis that points up.
+        subject: Who wore the sensors, if the recording is part of a data set.
+        spans: Its labelled spans, each with a `start`, an `end` and a `label`.
+        name: The path that it was read from.
+        notes: What the reader inferred, left out or warns of.
+        origin: What the file's own clock read at second 0, in seconds.
+        start_time: The date and time of second 0 if it is known, with a zone if that is known too.
+        clock_changes: The second and the size in seconds of each change of the clocks that the
+            zone of `start_time` does not describe.
+        unit_evidence: For each sensor, a line of text on each of the best hypotheses about its
+            unit, as `harjax inspect` prints them.
+
+    Example:
+        >>> import pandas as pd
+        >>> frame = pd.DataFrame({"ax": [0.0] * 100, "ay": 0.0, "az": 1.0})
+        >>> recording = harjax.read_recording(frame, rate=50, units="acc=g")
+        >>> recording.sensors["acc"].values.shape, round(recording.sensors["acc"].median_norm, 2)
+        ((100, 3), 9.81)
     """
 
     sensors: dict[str, Sensor]
@@ -87,3 +110,4 @@ class Recording:
     origin: float = 0.0
     start_time: datetime.datetime | None = None
     clock_changes: tuple[tuple[float, float], ...] = ()
+    unit_evidence: Mapping[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)

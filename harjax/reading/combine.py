@@ -51,6 +51,8 @@ class Plan:
             self.named[signal.group] = next(n for n in names if n not in taken), decision
 
     def converted(self, values: np.ndarray, decision: Decision) -> np.ndarray:
+        if decision.offset:
+            values = values - np.float32(decision.offset)
         if self._axes and decision.kind != "baro":
             values = values[:, self._axes[0]] * self._axes[1]
         return values * np.float32(decision.scale)

@@ -171,9 +171,12 @@ class LineReader:
     def _prepare_conversion(self, inferred: _Inferred) -> None:
         """Builds the matrix that takes a row's cells to the model's channels."""
         matrices, parts = {}, {name: [name] for name in inferred}
+        offsets = np.zeros(self._width, np.float32)
         for name, (signal, decision) in inferred.items():
-            picked = np.eye(self._width, dtype=np.float32)[:, signal.group.columns]
-            matrices[name] = self._plan.converted(picked, decision)
+            columns = list(signal.group.columns)
+            offsets[columns] = decision.offset
+            picked = np.eye(self._width, dtype=np.float32)[:, columns]
+            matrices[name] = self._plan.converted(picked, decision._replace(offset=0))
         for missing, known, gravity, sign in list(derivable(list(inferred))):
             matrices[missing], parts[missing] = (
                 matrices[known] + sign * matrices[gravity],
@@ -187,7 +190,7 @@ class LineReader:
             self.say(note)
         matrix = np.concatenate([matrices[name] for name in sensors], axis=1)[:, order]
         self._columns = np.flatnonzero(matrix.any(axis=1))
-        self._matrix = matrix[self._columns]
+        self._matrix, self._offsets = matrix[self._columns], offsets[self._columns]
         with_gravity = (
             s for s, decision in self._used.values() if decision.kind in ("acc", "gravity")
         )
@@ -216,7 +219,7 @@ class LineReader:
                 continue
             # Zeros are idle sleep. Only a clock can show the gap that they leave.
             if time is None or all(values[axes].any() for axes in self._gravity_columns):
-                yield time, values @ self._matrix
+                yield time, (values - self._offsets) @ self._matrix
 
     def _check_inference(self, rows: list[list[str]]) -> bool:
         """Raises if `rows` contradict the first ones. Returns whether they settle every unit."""

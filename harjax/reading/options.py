@@ -13,7 +13,8 @@ from harjax.errors import HarjaxError, unknown_name
 
 HELP = {
     "rate": "Samples a second, from 0.2 to 20000. It stands in for times, or overrides them.",
-    "units": "Units by sensor, as in acc=g,gyro=deg/s, or for raw counts acc=g/16384.",
+    "units": "Units by sensor, as in acc=g,gyro=deg/s, or for raw counts acc=g/16384 or "
+    "acc=g/128@512, where 512 is the reading at zero.",
     "gravity": "yes or no: whether the accelerometer's values include gravity.",
     "platform": "ios if acceleration has iOS's sign (-1 g face up), and android if not.",
     "axes": "The file's axes that serve as x, y and z, as in -y,x,z.",

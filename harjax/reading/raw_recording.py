@@ -267,7 +267,8 @@ def _in_standard_units(
     if not sensors:
         reasons = " ".join(all_notes[1:])
         raise HarjaxError(f"{raw.name} has no usable sensor. {reasons} Export it again.")
-    return raw.with_sensors(sensors, all_notes)
+    evidence = {name: decision.evidence for name, decision in plan.named.values()}
+    return dataclasses.replace(raw.with_sensors(sensors, all_notes), unit_evidence=evidence)
 
 
 def finish(raws: Sequence[RawRecording], options: ReadOptions) -> list[Recording]:

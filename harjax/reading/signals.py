@@ -31,9 +31,16 @@ class Signal:
 
 
 class Decision(NamedTuple):
-    """`scale` turns the file's values to the standard unit and sign. `account` gives its sources.
+    """How to convert a signal: subtract `offset`, and multiply by `scale`.
 
-    One that is not `conclusive` rests on samples that show too little, and more might change it.
+    Attributes:
+        kind: The kind of sensor, such as "linear_acc".
+        unit: The file's unit, as --units writes it.
+        scale: The factor to the standard unit and sign.
+        account: The unit and the sign with their sources, for the notes.
+        conclusive: False if the samples show so little that more of them might change it.
+        offset: What the sensor reads at zero.
+        evidence: A line for each of the best hypotheses, which `harjax inspect` shows.
     """
 
     kind: str
@@ -41,3 +48,5 @@ class Decision(NamedTuple):
     scale: float
     account: str
     conclusive: bool = True
+    offset: float = 0.0
+    evidence: tuple[str, ...] = ()

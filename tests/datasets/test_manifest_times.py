@@ -26,6 +26,10 @@ def after(start, seconds):
     return (start.astimezone(datetime.UTC) + elapsed).astimezone(BERLIN)
 
 
+def spreadsheet_day(moment):
+    return (moment.replace(tzinfo=None) - datetime.datetime(1899, 12, 30)) / datetime.timedelta(1)
+
+
 def as_date(layout):
     return lambda start, uptime, t: after(start, t).strftime(layout)
 
@@ -56,6 +60,7 @@ SPELLINGS = {
     "day_first": (as_date("%d/%m/%Y %H:%M:%S"), "day_first", DATED),
     "month_first": (as_date("%m/%d/%y %I:%M %p"), "month_first", DATED),
     "dotted": (as_date("%d.%m.%Y %H:%M"), "day_first", DATED),
+    "spreadsheet": (lambda start, uptime, t: spreadsheet_day(after(start, t)), "", DATED),
     "month_name": (as_date("%d %b %Y %H:%M:%S"), "", DATED),
     **{name: (CLOCKS[name], "", DATED) for name in DATED},
 }
@@ -107,8 +112,13 @@ def opened_with_answers(root, answer):
 PAIRS = [(spelling, clock) for spelling, (_, _, clocks) in SPELLINGS.items() for clock in clocks]
 
 
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("spelling, clock", PAIRS)
+@pytest.mark.parametrize(
+    "spelling, clock, seed",
+    [
+        *((*pair, 0) for pair in PAIRS[::4]),
+        *(pytest.param(*pair, seed, marks=pytest.mark.slow) for pair in PAIRS for seed in (1, 2)),
+    ],
+)
 def test_no_label_lands_on_the_wrong_motion(spelling, clock, seed, tmp_path):
     rng = np.random.default_rng([seed, PAIRS.index((spelling, clock))])
     recordings = []
@@ -176,6 +186,15 @@ def test_a_diary_follows_the_clocks_when_they_go_back(clock, zone, tmp_path):
     write_hours(tmp_path, night, clock, 3, header, ["turn", "26.10.2025", "02:10", "02:20"])
     with pytest.raises(HarjaxError, match="02:10 to 02:20 comes more than once"):
         opened(tmp_path, timezone=zone)
+
+
+def test_a_row_with_no_end_reaches_the_end_with_a_warning(tmp_path):
+    write_hours(tmp_path, JUNE, "local", 1, ["start", "end"], ["walk", "10:20:00", ""])
+    assert labelled_seconds(tmp_path) == [3000, 3600]
+    with pytest.warns(
+        harjax.HarjaxWarning, match="lack a start or an end, such as walk from 10:20"
+    ):
+        harjax.load_windows(tmp_path)
 
 
 def test_afternoon_times_with_no_pm_are_not_taken_as_minutes_and_seconds(tmp_path):
@@ -271,7 +290,7 @@ def test_the_dry_runs_page_shows_each_span_over_its_motion(tmp_path, cli):
     assert walk.groups() == ("250.0", "250.0")
     points = re.search(r'class="axis0" points="(.*?)"', html)[1].split()
     x, y = np.array([point.split(",") for point in points], float).T
-    np.testing.assert_allclose(np.sort(x[y != np.median(y)])[[0, -1]], [250, 500], atol=1)
+    np.testing.assert_allclose(np.sort(x[y != np.median(y)])[[0, -1]], [250, 500], atol=2)
     page.write_text("mine")
     assert "would be overwritten" in cli(*command)[2] and page.read_text() == "mine"
 

@@ -1,15 +1,24 @@
 """Units, signs and gravity: from vendors, from physics, over a data set, and checked."""
 
+import itertools
+import operator
+import re
+
 import dialects
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial.transform import Rotation
 from toys import zipped
 from written import ACC, GYRO, NAMES, TIMES, G, assert_right, text
 
-from harjax import HarjaxError, read_recording
+from harjax import HarjaxError, HarjaxWarning, notes, read_recording
+from harjax.data.recording import Sensor
+from harjax.reading.lines import LineReader
 from harjax.reading.options import ReadOptions
 from harjax.reading.raw_recording import finish, read_raw_path
+from harjax.reading.units.fixed_frame import FixedFrame
+from harjax.reading.units.points import COSTS
 from harjax.reading.units.spectrum import Spectrum
 
 PULL = np.tile([0, 0, G], (100, 1))
@@ -179,7 +188,7 @@ def test_a_first_release_model_reads_an_uneven_swing_in_g_as_it_did(tmp_path):
     swing = np.random.default_rng(0).normal([0, 1.2, 0], 0.7, (len(LONG), 3))
     (path := tmp_path / "a.csv").write_text(text("time,ax,ay,az", LONG, swing))
     with pytest.raises(HarjaxError, match="--units=acc=g"):
-        read_recording(path)
+        finish([read_raw_path(path, ReadOptions(version=2))], ReadOptions(version=2))
     options = ReadOptions(version=1)
     (recording,) = finish([read_raw_path(path, options)], options)
     np.testing.assert_allclose(recording.sensors["acc"].values, G * swing, atol=1e-4)
@@ -225,3 +234,72 @@ def test_one_list_of_names_does_not_make_a_gyroscope_acceleration(read):
         read(zipped(files), "a.zip")
     for names in ("time,x,y,z", "time,acc_x,acc_y,acc_z"):
         assert_right(read(zipped(files), "a.zip", columns=names))
+
+
+@pytest.mark.parametrize("zero, counts", [(512, 128), (128, 64), (32768, 4096), (338, 68)])
+def test_counts_about_an_offset_are_asked_about_and_the_answer_works(zero, counts, read):
+    content = text("time,x,y,z", TIMES, (ACC / G * counts + zero).round().astype(int))
+    with pytest.raises(HarjaxError, match="--units=acc=g/COUNTS@ZERO") as question:
+        read(content)
+    assert (f"acc=g/{counts}@{zero}" in str(question.value)) == (zero != 338)
+    values = read(content, units=f"acc=g/{counts}@{zero}").sensors["acc"].values
+    np.testing.assert_allclose(values, ACC, atol=0.51 * G / counts)
+
+
+def test_a_stream_subtracts_the_offset_too(toy_run):
+    counts = np.c_[ACC / G * 4096 + 32768, np.degrees(GYRO) * 131 + 32768].round()
+    options = ReadOptions(units="acc=g/4096@32768,gyro=deg/s/131@32768")
+    lines = text(f"time,{NAMES}", TIMES, counts).splitlines()
+    samples = [x for _, x in LineReader(toy_run.model, options, print).samples(iter(lines))]
+    np.testing.assert_allclose(samples, np.c_[ACC, GYRO], atol=2e-3)
+
+
+@pytest.mark.parametrize("gain", [0.55, 1.17, 3.3, 32.17])
+def test_gravity_of_an_odd_size_is_never_denied(gain, read):
+    content = text("time,x,y,z", TIMES, ACC / G * gain)
+    try:
+        sensors = read(content).sensors
+    except HarjaxError as question:
+        assert "--units=acc=g/COUNTS" in str(question) and "no gravity" not in str(question)
+        sensors = read(content, units=f"acc=g/{gain}").sensors
+    np.testing.assert_allclose(sensors["acc"].values, ACC, rtol=0.18, atol=1e-4)
+
+
+def test_a_format_that_stores_raw_acceleration_is_believed(read):
+    content = "--- Data File Created By ActiGraph GT3X+ at 50 Hz ---\n" + text("", (ACC - PULL) / G)
+    with pytest.warns(HarjaxWarning, match="seem to hold no gravity"):
+        notes.warn((recording := read(content)).notes)
+    assert list(recording.sensors) == ["acc"]
+    assert list(read(content, gravity=False).sensors) == ["linear_acc"]
+
+
+def test_inspect_shows_the_evidence_for_the_chosen_unit_and_its_rivals(tmp_path, cli):
+    acc, gyro = rocking(0.5)
+    (tmp_path / "a.csv").write_text(text(f"time,{NAMES}", LONG, acc / G, np.degrees(gyro)))
+    printed = " ".join(cli("inspect", tmp_path / "a.csv")[1].split())
+    shown = re.findall(r"(acc|gyro) in (.+?): (\S+) points\. (.*?\])(?= \w+ in \S|$)", printed)
+    assert [row[:2] for row in shown[::3]] == [("acc", "g with gravity"), ("gyro", "deg/s")]
+    assert "mean magnitude 1 g" in shown[0][3]
+    for *_, total, evidence in shown:
+        costs = list(map(float, re.findall(r"\[(.*?)\]", evidence)))
+        assert sum(costs) == pytest.approx(float(total), abs=0.05 * (len(costs) + 1))
+
+
+def test_each_table_of_points_has_one_valley():
+    for name, table in COSTS.items():
+        steps = np.diff(list(table.values()))
+        lowest = int(np.argmin(list(table.values())))
+        assert list(table) == sorted(table), name
+        assert (steps[:lowest] <= 0).all() and (steps[lowest:] >= 0).all(), name
+
+
+def test_the_fixed_frame_undoes_any_turning():
+    times = np.arange(1000) / 100
+    rates = np.sin(times[:, None] * [2.1, 3.3, 1.2] + [0, 1, 2]) * 2
+    steps = Rotation.from_rotvec((rates[1:] + rates[:-1]) / 200)
+    poses = itertools.accumulate(steps, operator.mul, initial=Rotation.identity())
+    acc = np.array([pose.inv().apply([0, 0, G]) for pose in poses])
+    frame = FixedFrame(Sensor(times, acc), Sensor(times, rates))
+    for error in (frame.tilt_error, frame.gravity_error):
+        right, *wrong = error(G, [1, -1, 0, np.pi / 180])
+        assert right < 0.02 and min(wrong) > 0.2

@@ -42,6 +42,7 @@ class Motion:
         rest_norm: The norm in seconds of rest, or 0 if there are too few.
         steady_1s: The norm of the mean over one second. `steady_4s` is that over four.
         spread: The root mean square distance from each second's mean.
+        median_spread: The same in a typical second, which a few spikes do not change.
         calm_spread: The same in the calmest tenth of the seconds.
         peak: The largest value on any axis, apart from rare spikes.
     """
@@ -62,6 +63,7 @@ class Motion:
         self.steady_1s = float(np.median(steady))
         self.steady_4s = float(np.median(norm(means.mean(axis=1))))
         self.spread = float(np.sqrt(np.mean(spreads**2)))
+        self.median_spread = float(np.median(spreads))
         self.calm_spread = float(np.quantile(spreads, 0.1))
         self.peak = float(np.quantile(np.abs(seconds), 0.998))
 

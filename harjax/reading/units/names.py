@@ -1,4 +1,4 @@
-"""Units: their spellings and sizes."""
+"""The spellings and the sizes of units."""
 
 import functools
 import math
@@ -19,7 +19,8 @@ SCALES = {
     "baro": {"hPa": 1.0, "kPa": 10.0, "Pa": 0.01, "bar": 1e3, "mmHg": 1.33322, "inHg": 33.8639},
 }
 ACCELERATIONS = ("acc", "gravity", "linear_acc")
-_SCALED = re.compile(r"(?s)([-+]?)(.*?)(?:/(\d+\.?\d*))?")
+# A sign, a unit, the counts for one of that unit, and the reading at zero, as in -g/128@512.
+_SCALED = re.compile(r"(?s)([-+]?)(.*?)(?:/(\d+\.?\d*))?(?:@(-?\d+\.?\d*))?")
 _SPELLINGS = {
     "m/s^2": r"m(/|per|p)?s(ec)?(-?2|/s|s|[?\ufffd]+)|m/s\W",
     "g": r"gs?|g'?s|gforce",
@@ -73,27 +74,44 @@ def kind_with_unit(unit: str) -> str:
 
 
 def scale_of(kind: str, unit: str) -> float:
-    """Of a unit that may have a sign and counts, as in -g or deg/s/131. 0 if it is not `kind`'s."""
-    sign, name, counts = _SCALED.fullmatch(unit).groups("")  # type: ignore[union-attr]
+    """The factor from a unit such as -g or deg/s/131 to the standard one. 0 if not `kind`'s."""
+    sign, name, counts, _ = _parts(unit)
     scale = SCALES.get(kind, {}).get(name, 0.0)
     return (-scale if sign == "-" else scale) / (float(counts or 1) or math.inf)
 
 
+def offset_of(unit: str) -> float:
+    """What a sensor reads at zero: 512 for g/128@512."""
+    return float(_parts(unit)[3] or 0)
+
+
+def one_g(unit: str) -> float:
+    """1 g in a unit of acceleration."""
+    return GRAVITY / abs(scale_of("acc", unit))
+
+
+def _parts(unit: str) -> tuple[str, ...]:
+    match = _SCALED.fullmatch(unit)
+    assert match  # Every part is optional.
+    return match.groups("")
+
+
 def parse_units(text: str) -> dict[str, str]:
-    """ "acc=g,gyro=deg/s" by kind. A unit alone stands for the sensors that it can measure."""
+    """Parses --units into a unit for each kind. A unit alone applies to every kind it measures."""
     chosen: dict[str, str] = {}
     for part in filter(None, map(str.strip, text.split(","))):
         kind, _, spelling = part.replace(":", "=").rpartition("=")
-        sign, name, counts = _SCALED.fullmatch(spelling).groups("")  # type: ignore[union-attr]
+        sign, name, counts, offset = _parts(spelling)
         unit = sign + unit_for(kind, unit_named(name)) + f"/{counts}" * bool(counts)
+        unit += f"@{offset}" * bool(offset)
         kinds = [k for k in ([kind] if kind else SCALES) if 1e-12 < abs(scale_of(k, unit)) < 1e12]
         if not kinds:
             known = "; ".join(
                 f"{k}: {', '.join(SCALES[k])}" for k in ("acc", "gyro", "mag", "baro")
             )
             raise HarjaxError(
-                f"--units={part} is not understood. Give SENSOR=UNIT, or SENSOR=UNIT/COUNTS for "
-                f"raw counts, from {known}."
+                f"--units={part} is not understood. Give SENSOR=UNIT, SENSOR=UNIT/COUNTS for "
+                f"raw counts, or SENSOR=UNIT/COUNTS@ZERO for counts about an offset, from {known}."
             )
         chosen |= dict.fromkeys(kinds, unit)
     return chosen

@@ -10,7 +10,7 @@ from harjax.reading.signals import Decision, Signal
 from harjax.reading.table.cells import BLANKS
 from harjax.reading.units.fixed_frame import FixedFrame
 from harjax.reading.units.motion import Motion
-from harjax.reading.units.names import ACCELERATIONS, SCALES
+from harjax.reading.units.names import ACCELERATIONS, SCALES, offset_of
 
 # Where a unit can come from, in the words of the notes.
 FLAG, HEADER, VENDOR = "--units", "as stated", "as the app or device writes it"
@@ -34,10 +34,19 @@ class PendingSensor:
     decision: Decision | None = None
     ambiguities: list[Ambiguity] = dataclasses.field(default_factory=list)
     notes: list[str] = dataclasses.field(default_factory=list)
+    _centred: dict[float, Motion] = dataclasses.field(default_factory=dict)
 
     @functools.cached_property
     def motion(self) -> Motion:
         return Motion(self.signal.times, self.signal.values)
+
+    def motion_in(self, unit: str) -> Motion:
+        """`motion`, after the unit's offset has been subtracted if it has one."""
+        if not (offset := offset_of(unit)):
+            return self.motion
+        if offset not in self._centred:
+            self._centred[offset] = Motion(self.signal.times, self.signal.values - offset)
+        return self._centred[offset]
 
     @property
     def kind(self) -> str:
@@ -50,7 +59,7 @@ class PendingSensor:
         group, given = self.signal.group, self.given_units
         own = given.get(self.kind)
         if not own and self.kind in ACCELERATIONS and not group.unit:
-            own = given.get("acc")
+            own = given.get("acc", "").partition("@")[0]  # What is derived has no offset.
         if own:
             return own, FLAG
         return (group.unit, HEADER) if group.unit in SCALES[self.kind] else ("", "")

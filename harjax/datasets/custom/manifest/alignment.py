@@ -300,6 +300,12 @@ def _spans(fit: _Fit, rows: Sequence[LabelledRow], where: str) -> dict[str, list
 def _notes(fit: _Fit, rows: Sequence[LabelledRow]) -> Iterator[str]:
     if described := _described(fit.how, rows):
         yield f"The manifest's times are taken as {described} (--manifest_times)."
+    spans = [(row, *places[0]) for row, places in zip(rows, fit.places, strict=True)]
+    if half_open := [row for row, start, end in spans if math.isinf(start) != math.isinf(end)]:
+        yield notes.warning(
+            f"{len(half_open)} rows of the manifest lack a start or an end, such as "
+            f"{half_open[0].as_written}. They reach to the edge of their recording."
+        )
     for row in fit.far_past_end[:1]:
         more = len(fit.far_past_end) - 1
         yield notes.warning(

@@ -3,6 +3,7 @@
 import itertools
 import posixpath
 import re
+from collections.abc import Iterable
 
 import pandas as pd
 
@@ -128,7 +129,8 @@ def _join_dates(rows: pd.DataFrame) -> None:
     for role in ("start", "end"):
         if f"{role}_date" in rows:
             dates = rows[f"{role}_date"].str.removesuffix(" 00:00:00")
-            pairs = zip(itertools.accumulate(dates, lambda a, b: b or a), rows[role], strict=True)
+            filled: Iterable[str] = itertools.accumulate(dates, lambda above, own: own or above)
+            pairs = zip(filled, rows[role], strict=True)
             rows[role] = [f"{d} {t}".strip() if is_time_alone(t) else t for d, t in pairs]
 
 

@@ -15,7 +15,12 @@ from harjax.datasets.custom.manifest import legacy
 from harjax.datasets.custom.manifest.alignment import LabelledRow, align
 from harjax.datasets.custom.manifest.columns import read_rows
 from harjax.datasets.custom.manifest.placement import RecordingClock, Row
-from harjax.datasets.custom.manifest.timestamps import Form, date_orders, parse_column
+from harjax.datasets.custom.manifest.timestamps import (
+    Form,
+    date_orders,
+    parse_column,
+    spreadsheet_dates,
+)
 from harjax.errors import HarjaxError
 from harjax.reading.archives import Member
 from harjax.reading.raw_recording import RawRecording
@@ -54,11 +59,11 @@ class _Labels:
         self._files, self._where = files, where
         self._times: dict[str, list[Row]] = {}
         for order in date_orders([*rows["start"], *rows["end"]]):
-            columns = [
+            starts, ends, durations = [
                 parse_column(rows[role], units.get(role, 1.0), order, f"{where}: the {role}")
                 for role in Row._fields
             ]
-            self._times[order] = list(map(Row, *columns))
+            self._times[order] = list(map(Row, *spreadsheet_dates(starts, ends), durations))
         self._texts = list(rows[["label", *Row._fields]].itertuples(index=False))
         self._rows: list[LabelledRow] = []
 

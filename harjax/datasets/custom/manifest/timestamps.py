@@ -61,6 +61,27 @@ def unix_date(stamp: Timestamp) -> Timestamp | None:
     return None
 
 
+def spreadsheet_dates(starts: list[Timestamp], ends: list[Timestamp]) -> list[list[Timestamp]]:
+    """The two columns, as dates if they are a spreadsheet's counts of days, such as 45811.396.
+
+    As seconds, such numbers would make every span shorter than a second.
+    """
+    stamps = starts + ends
+    if any(stamp.form is not Form.NUMBER for stamp in stamps):
+        return [starts, ends]
+    calendars = [calendar_of(stamp.value, "day") for stamp in stamps]
+    are_short = all(
+        0 < end.value - start.value < 1 for start, end in zip(starts, ends, strict=True)
+    )
+    if not (are_short and all(calendars) and calendars[0]):
+        return [starts, ends]
+    zero = calendars[0][0]
+    return [
+        [Timestamp(Form.DATE, round(stamp.value * TIME_UNITS["day"] + zero, 3)) for stamp in column]
+        for column in (starts, ends)
+    ]
+
+
 def is_time_alone(text: str) -> bool:
     return bool(_TIME_ALONE.fullmatch(text))
 

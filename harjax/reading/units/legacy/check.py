@@ -1,10 +1,9 @@
 """Whether values, in the unit that anyone chose for them, could be a real sensor's."""
 
-from harjax.reading.units.legacy.gravity import one_g
 from harjax.reading.units.legacy.rotation import FASTEST_DEG_S, FASTEST_RAD_S
 from harjax.reading.units.legacy.votes import SURE, Vote
 from harjax.reading.units.motion import Motion
-from harjax.reading.units.names import scale_of
+from harjax.reading.units.names import one_g, scale_of
 
 
 def acceleration_fault(motion: Motion, kind: str, unit: str, shown: Vote) -> str:

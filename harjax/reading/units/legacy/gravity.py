@@ -2,7 +2,6 @@
 
 import math
 
-from harjax.data.channels import GRAVITY
 from harjax.reading.units.legacy.body_motion import (
     is_body_motion,
     is_fast,
@@ -12,14 +11,10 @@ from harjax.reading.units.legacy.body_motion import (
 from harjax.reading.units.legacy.turning import Turning
 from harjax.reading.units.legacy.votes import FAINT, LIKELY, SURE, Vote
 from harjax.reading.units.motion import Motion
-from harjax.reading.units.names import scale_of
+from harjax.reading.units.names import one_g
 
 USUAL_UNITS = ("m/s^2", "g", "mg")
 NO_GRAVITY = "none"
-
-
-def one_g(unit: str) -> float:
-    return GRAVITY / abs(scale_of("acc", unit))
 
 
 def might_hold_gravity(motion: Motion, unit: str) -> bool:
@@ -42,75 +37,108 @@ def _keeps_gravity(motion: Motion, g: float, turning: Turning) -> bool | None:
 
 
 def holds_gravity(motion: Motion, unit: str, turning: Turning | None, known: bool = True) -> Vote:
-    """ "yes" or "no", if the values are in `unit`. Violent motion alone may show neither.
+    """Votes "yes" or "no", if the values are in `unit`. Violent motion alone may show neither.
 
     A swinging arm has a steady pull too, which in some unit is 1 g. So it takes more to show
     gravity in a unit that is not `known`.
     """
     g = one_g(unit)
-    floor, held, lasting, level = (
-        size / g
-        for size in (motion.calm_norm, motion.steady_1s, motion.steady_4s, motion.rest_norm)
-    )
     if motion.is_blank:
         return Vote()
-    if floor < 0.6:
+    if motion.calm_norm / g < 0.6:
         return Vote("no", SURE, "its values show no gravity")
-    if level:
-        return Vote("yes", SURE, "it reads 1 g at rest") if 0.8 < level < 1.25 else Vote()
+    if rest := motion.rest_norm / g:
+        return Vote("yes", SURE, "it reads 1 g at rest") if 0.8 < rest < 1.25 else Vote()
     if motion.low_norm > 0.9 * g and motion.high_norm < 1.12 * g:
         return Vote("yes", SURE, "it stays near 1 g")
-    # Whole numbers may be counts of any size, so only the plainest evidence shows their unit.
-    lenient = known or not motion.is_integer
-    bodily = is_body_motion(motion, g)
-    fits, turned, opposed = unlike_a_swing(motion, g), False, False
-    believed = known or bodily
-    if turning and turning.frame.count and 0.65 < floor < 6:
+    return _MovingSensor(motion, unit, turning, known).vote()
+
+
+class _MovingSensor:
+    """The tests for gravity in a sensor that never rests. Sizes are in g."""
+
+    def __init__(self, motion: Motion, unit: str, turning: Turning | None, known: bool) -> None:
+        self.motion, self.turning, self.known = motion, turning, known
+        self.g = g = one_g(unit)
+        self.calm, self.median = motion.calm_norm / g, motion.median_norm / g
+        self.steady_1s, self.steady_4s = motion.steady_1s / g, motion.steady_4s / g
+        # Nothing else is as large as gravity in m/s², but free motion in m/s² is as large as 1 g.
+        self.is_plain = known or (unit == "m/s^2" and self.steady_1s < 2.2)
+        # Whole numbers may be counts of any size, so only the plainest evidence shows their unit.
+        self.is_lenient = known or not motion.is_integer
+        self.is_body_motion = is_body_motion(motion, g)
+        self.fits, self.turns, self.is_opposed = unlike_a_swing(motion, g), False, False
+
+    def vote(self) -> Vote:
+        if self.turning and 0.65 < self.calm < 6:
+            if self._gyroscope_confirms(self.turning):
+                return Vote("yes", SURE, "turned by the gyroscope, it averages 1 g")
+        elif not (self.known or self.is_body_motion):
+            self.is_lenient = False
+        if average := self._average_vote():
+            return average
+        if self.is_lenient and (reason := self._likely_reason()):
+            return Vote("yes", LIKELY, reason)
+        if self._may_hold_gravity():
+            return Vote("yes", FAINT, "it may well hold gravity")
+        averages_out = self.steady_4s < 0.15 and self.steady_1s < 0.3 * self.median
+        if averages_out and self.motion.low_norm < 0.6 * self.motion.median_norm:
+            return Vote("no", LIKELY, "its values show no gravity")
+        return Vote()
+
+    def _gyroscope_confirms(self, turning: Turning) -> bool:
+        """If it does not, what it shows is kept for the later tests."""
         # The gyroscope's other sign is not tried: by that, a pendulum's swing passes for gravity.
-        unturned, *errors = turning.frame.tilt_error(g, [0, *(turning.scales or [0])])
-        kept = _keeps_gravity(motion, g, turning)
-        opposed = kept is False
-        close = min(errors) < min(0.6 * unturned, 0.5 if known else 0.25)
-        if lenient and not opposed and (close or kept):
-            return Vote("yes", SURE, "turned by the gyroscope, it averages 1 g")
-        turned = min(errors) < min(0.55 * unturned, 0.55)
-        fits = bool(turning.scales) and (errors[0] < 0.3 or min(errors) < min(0.7 * unturned, 0.6))
-        believed = not opposed and (believed or turned or not is_noise_or_drift(motion, g))
-    lenient = lenient and believed
-    typical = motion.median_norm / g
-    if 0.9 < lasting < 1.12 and held < 1.2 and floor > 0.9:
-        if lasting > 0.9 * typical and not (opposed and motion.low_norm < 0.5 * g):
+        unturned, *errors = turning.frame.tilt_error(self.g, [0, *(turning.scales or [0])])
+        kept, least = _keeps_gravity(self.motion, self.g, turning), min(errors)
+        self.is_opposed = kept is False
+        is_close = least < min(0.6 * unturned, 0.5 if self.known else 0.25)
+        if self.is_lenient and not self.is_opposed and (is_close or kept):
+            return True
+        self.turns = least < min(0.55 * unturned, 0.55)
+        self.fits = bool(turning.scales) and (errors[0] < 0.3 or least < min(0.7 * unturned, 0.6))
+        is_credible = self.known or self.is_body_motion or self.turns
+        if self.is_opposed or (not is_credible and is_noise_or_drift(self.motion, self.g)):
+            self.is_lenient = False
+        return False
+
+    def _average_vote(self) -> Vote | None:
+        if not (0.9 < self.steady_4s < 1.12 and self.steady_1s < 1.2 and self.calm > 0.9):
+            return None
+        is_doubtful = self.is_opposed and self.motion.low_norm < 0.5 * self.g
+        if self.steady_4s > 0.9 * self.median and not is_doubtful:
             return Vote("yes", SURE, "it averages 1 g")
-        if lenient and (fits or (typical < 1.25 and abs(lasting - 1) < 0.05)):
+        is_exact = self.median < 1.25 and abs(self.steady_4s - 1) < 0.05
+        if self.is_lenient and (self.fits or is_exact):
             return Vote("yes", LIKELY, "it averages 1 g")
-    # A run shakes several times a second about a pull that stays. A swing is slower.
-    if (
-        lenient
-        and is_fast(motion)
-        and 0.55 < lasting < 1.3
-        and held < 1.15 * lasting
-        and floor > 0.95
-    ):
-        return Vote("yes", LIKELY, "it shakes about 1 g")
-    # Turning takes away from the mean, and a hard swing adds to it. Nothing else is as large as
-    # gravity in m/s², but free motion in m/s² is as large as gravity in g.
-    plain = known or (unit == "m/s^2" and held < 2.2)
-    near = 0.96 < motion.mean_norm / g < 1.55 and held > 0.45 and lasting > 0.3 and floor > 0.7
-    if lenient and fits and (near or turned or (plain and 0.45 < held < 1.6 and lasting > 0.45)):
-        return Vote("yes", LIKELY, "it is about 1 g")
-    unopposed = not (turning and turning.frame.count) or 0.9 * typical < lasting < 1.4
-    leaning = (
-        motion.steady_1s
-        > (0.4 if motion.low_norm < 0.55 * motion.mean_norm else 0.54) * motion.mean_norm
-    )
-    if lenient and bodily and not known:
-        return Vote("yes", LIKELY, "it moves as a body does under 1 g")
-    possible = plain and unopposed and leaning and (known or not is_noise_or_drift(motion, g))
-    if not opposed and motion.mean_norm > 0.95 * g and (possible or (known and bodily)):
-        return Vote("yes", FAINT, "it may well hold gravity")
-    if lasting < 0.15 and held < 0.3 * typical and motion.low_norm < 0.6 * motion.median_norm:
-        return Vote("no", LIKELY, "its values show no gravity")
-    return Vote()
+        return None
+
+    def _likely_reason(self) -> str:
+        # A run shakes several times a second about a pull that stays. A swing is slower.
+        stays = 0.55 < self.steady_4s < 1.3 and self.steady_1s < 1.15 * self.steady_4s
+        if is_fast(self.motion) and stays and self.calm > 0.95:
+            return "it shakes about 1 g"
+        if self.fits and (self.turns or self._is_near_1_g()):
+            return "it is about 1 g"
+        return "it moves as a body does under 1 g" if self.is_body_motion and not self.known else ""
+
+    def _is_near_1_g(self) -> bool:
+        """Turning takes away from the mean, and a hard swing adds to it."""
+        if self.is_plain and 0.45 < self.steady_1s < 1.6 and self.steady_4s > 0.45:
+            return True
+        is_steady = self.steady_1s > 0.45 and self.steady_4s > 0.3 and self.calm > 0.7
+        return is_steady and 0.96 < self.motion.mean_norm / self.g < 1.55
+
+    def _may_hold_gravity(self) -> bool:
+        motion = self.motion
+        if self.is_opposed or not motion.mean_norm > 0.95 * self.g:
+            return False
+        is_unopposed = not self.turning or 0.9 * self.median < self.steady_4s < 1.4
+        share = 0.4 if motion.low_norm < 0.55 * motion.mean_norm else 0.54
+        is_possible = self.is_plain and is_unopposed and motion.steady_1s > share * motion.mean_norm
+        if self.known:
+            return is_possible or self.is_body_motion
+        return is_possible and not is_noise_or_drift(motion, self.g)
 
 
 def unit_shown(motion: Motion, turning: Turning | None) -> Vote:

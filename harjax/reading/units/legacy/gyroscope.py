@@ -1,16 +1,15 @@
 """Decides the unit and sign of rotation."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
-from harjax import compat
+from harjax import compat, notes
 from harjax.reading.options import ReadOptions
 from harjax.reading.signals import Decision
 from harjax.reading.units.legacy import check, rotation
-from harjax.reading.units.legacy.gravity import one_g
 from harjax.reading.units.legacy.turning import turning_of
 from harjax.reading.units.legacy.votes import FAINT, LIKELY, SURE, Vote, pooled
-from harjax.reading.units.names import ACCELERATIONS, parse_units, scale_of
+from harjax.reading.units.names import ACCELERATIONS, one_g, parse_units, scale_of
 from harjax.reading.units.pending import VENDOR, PendingSensor
 
 
@@ -30,57 +29,66 @@ def _pull(gyro: PendingSensor) -> rotation.Pull | None:
     return None
 
 
-def decide(sensors: list[PendingSensor], options: ReadOptions) -> None:
+def decide(sensors: Sequence[PendingSensor], options: ReadOptions) -> None:
     pull = functools.cache(_pull)
     fit = functools.cache(lambda sensor: rotation.Fit(pull(sensor)))
-    units = {sensor: sensor.stated_unit for sensor in sensors}
-    for sensor in sensors:
-        documented = sensor.signal.app.units.get("gyro")
-        if not units[sensor][0] and documented and not sensor.foreign_unit:
-            units[sensor] = documented, VENDOR
-    unknown = [sensor for sensor in sensors if not units[sensor][0]]
-    if not compat.asks_about_unclear_units(options.version):
-        degrees = any(rotation.first_release_unit(c.motion, pull(c)) == "deg/s" for c in unknown)
-        shown = dict.fromkeys(
-            unknown, Vote("deg/s" if degrees else "rad/s", LIKELY, "from its values")
-        )
+    unknown = [sensor for sensor in sensors if not _stated_unit(sensor)[0]]
+    if compat.asks_about_unclear_units(options.version):
+        shown = pooled(unknown, lambda s: rotation.unit_shown(s.motion, pull(s), fit(s)))
     else:
-        shown = pooled(
-            unknown, lambda sensor: rotation.unit_shown(sensor.motion, pull(sensor), fit(sensor))
-        )
+        degrees = any(rotation.first_release_unit(s.motion, pull(s)) == "deg/s" for s in unknown)
+        vote = Vote("deg/s" if degrees else "rad/s", LIKELY, "from its values")
+        shown = dict.fromkeys(unknown, vote)
+    checks_gravity = compat.checks_gyroscope_against_gravity(options.version)
     for sensor in sensors:
-        vote = shown.get(sensor, Vote())
-        unit, source = (vote.value, vote.reason) if sensor in shown else units[sensor]
-        if sensor in shown and sensor.foreign_unit and vote.weight < SURE:
-            unit = ""
-        confirmed = (
-            fit(sensor).confirmed(unit)
-            if compat.checks_gyroscope_against_gravity(options.version)
-            else Vote()
-        )
-        fault = unit and check.rotation_fault(sensor.motion, unit, confirmed)
-        if fault and source == VENDOR and confirmed.weight == SURE:
-            unit, source, fault = confirmed.value, confirmed.reason, ""
-        if unit and not fault:
-            sensor.decision = Decision(
-                "gyro", unit, scale_of("gyro", unit), f"{unit} ({source})", vote.weight != FAINT
-            )
-            continue
-        likely = rotation.unit_shown(sensor.motion, pull(sensor), fit(sensor)) if fault else Vote()
-        sound = likely.weight > FAINT and likely.value != unit
-        left = [likely.value] if sound else rotation.units_left(sensor.motion, fit(sensor))
-        choices = [f"gyro={choice}" for choice in left if choice != unit] or ["gyro=UNIT"]
-        counts = "; a chip's counts for 1 deg/s are such as 131, 65.5, 32.8 or 16.4" * (
-            "COUNTS" in str(choices)
-        )
-        problem = fault or f"show no unit, and reach {sensor.motion.peak:.5g}"
-        sensor.ask(problem + counts, "units", choices, needs_more_rows=not fault)
-    if compat.checks_gyroscope_against_gravity(options.version):
+        fault = _decide_unit(sensor, shown.get(sensor), fit(sensor) if checks_gravity else None)
+        if not sensor.decision:
+            _ask_for_unit(sensor, *fault, pull(sensor), fit(sensor))
+    if checks_gravity:
         _settle_signs(sensors, fit, options)
 
 
+def _stated_unit(sensor: PendingSensor) -> tuple[str, str]:
+    documented = sensor.signal.app.units.get("gyro")
+    if not sensor.stated_unit[0] and documented and not sensor.foreign_unit:
+        return documented, VENDOR
+    return sensor.stated_unit
+
+
+def _decide_unit(
+    sensor: PendingSensor, vote: Vote | None, fit: rotation.Fit | None
+) -> tuple[str, str]:
+    """Sets the decision if it can. Returns the unit that was tried, and what is wrong with it."""
+    unit, source = (vote.value, vote.reason) if vote else _stated_unit(sensor)
+    if vote and sensor.foreign_unit and vote.weight < SURE:
+        unit = ""
+    confirmed = fit.confirmed(unit) if fit else Vote()
+    fault = unit and check.rotation_fault(sensor.motion, unit, confirmed)
+    if fault and source == VENDOR and confirmed.weight == SURE:
+        unit, source, fault = confirmed.value, confirmed.reason, ""
+    if unit and not fault:
+        account, conclusive = f"{unit} ({source})", not vote or vote.weight != FAINT
+        sensor.decision = Decision("gyro", unit, scale_of("gyro", unit), account, conclusive)
+    return unit, fault
+
+
+def _ask_for_unit(
+    sensor: PendingSensor, unit: str, fault: str, pull: rotation.Pull | None, fit: rotation.Fit
+) -> None:
+    likely = rotation.unit_shown(sensor.motion, pull, fit) if fault else Vote()
+    is_sound = likely.weight > FAINT and likely.value != unit
+    left = [likely.value] if is_sound else rotation.units_left(sensor.motion, fit)
+    choices = [f"gyro={choice}" for choice in left if choice != unit] or ["gyro=UNIT"]
+    problem = fault or f"show no unit, and reach {sensor.motion.peak:.5g}"
+    if "COUNTS" in str(choices):
+        problem += "; a chip's counts for 1 deg/s are such as 131, 65.5, 32.8 or 16.4"
+    sensor.ask(problem, "units", choices, needs_more_rows=not fault)
+
+
 def _settle_signs(
-    sensors: list[PendingSensor], fit: Callable[[PendingSensor], rotation.Fit], options: ReadOptions
+    sensors: Sequence[PendingSensor],
+    fit: Callable[[PendingSensor], rotation.Fit],
+    options: ReadOptions,
 ) -> None:
     """A sign that the user has fixed is only warned of."""
     fixed = options.axes or parse_units(options.units).get("gyro", "").startswith(("+", "-"))
@@ -91,9 +99,8 @@ def _settle_signs(
         if shown.value not in ("", "+-"[decision.scale < 0]):
             if fixed:
                 advice = f"--units=gyro={shown.value}{unit}"
-                sensor.notes.append(
-                    f"Warning: the gyroscope seems to have the wrong sign ({advice})."
-                )
+                text = f"the gyroscope seems to have the wrong sign ({advice})."
+                sensor.notes.append(notes.warning(text))
             elif shown.weight == FAINT:
                 choices = [f"gyro={sign}{unit}" for sign in "-+"]
                 sensor.ask(

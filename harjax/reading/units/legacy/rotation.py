@@ -75,9 +75,11 @@ class Fit:
             return Vote("+", SURE if self.confirms(right) else LIKELY)
         if not (self._enough and self._pull and self._pull.turning and left < 1.1 * right):
             return Vote()
-        still, kept, turned = self._pull.turning.frame.gravity_error(
-            self._pull.g, [0, scale, -scale]
-        )
+        return self._reversal(self._pull.turning, self._pull.g, scale)
+
+    def _reversal(self, turning: Turning, g: float, scale: float) -> Vote:
+        right, left = self._signed(scale)
+        still, kept, turned = turning.frame.gravity_error(g, [0, scale, -scale])
         if right - left > 0.12 and left < min(1.3 * self.unturned, 0.7 * right, 0.8):
             clear = self.unturned > 0.2 and left < min(0.75 * self.unturned, 0.6 * right)
             return Vote("-", SURE if clear and turned < 0.1 else FAINT, _OPPOSITE)
@@ -130,23 +132,21 @@ def _alone(gyro: Motion) -> Vote:
         return Vote("deg/s", LIKELY, "it is too fast for rad/s") if fast else Vote()
     if gyro.high_norm < 0.03:
         return Vote("rad/s", FAINT, "it hardly moves")
-    spectrum = gyro.spectrum
     if _is_quiet(gyro):
         return Vote("rad/s", LIKELY, _QUIET)
-    evenness = gyro.calm_spread / max(gyro.spread, 1e-9)
-    repeated = spectrum.periodicity > (0.7 if gyro.median_norm < 5 else 0.85) and evenness > 0.6
-    kept_up = evenness > 0.75 and bias < 0.12 and spectrum.high_band_share < 0.25
-    sweeping = (
-        spectrum.high_band_share < 0.012
-        and spectrum.periodicity > 0.55
-        and evenness > 0.35
-        and gyro.median_norm < 5
-    )
-    if (
-        repeated or kept_up or sweeping
-    ) and spectrum.median_hz < 4:  # A tremor or an engine is faster.
+    if _is_steady_movement(gyro):
         return Vote("rad/s", LIKELY, "it is too slow for deg/s, in so steady a movement")
     return Vote()
+
+
+def _is_steady_movement(gyro: Motion) -> bool:
+    spectrum, evenness = gyro.spectrum, gyro.calm_spread / max(gyro.spread, 1e-9)
+    is_small, bias = gyro.median_norm < 5, gyro.steady_4s / gyro.mean_norm
+    repeats = spectrum.periodicity > (0.7 if is_small else 0.85) and evenness > 0.6
+    keeps_up = evenness > 0.75 and bias < 0.12 and spectrum.high_band_share < 0.25
+    is_smooth_swing = spectrum.high_band_share < 0.012 and spectrum.periodicity > 0.55
+    sweeps = is_smooth_swing and evenness > 0.35 and is_small
+    return (repeats or keeps_up or sweeps) and spectrum.median_hz < 4  # A tremor is faster.
 
 
 def _by_size(gyro: Motion, shaking: float, fit: Fit) -> Vote:
@@ -160,17 +160,17 @@ def _by_size(gyro: Motion, shaking: float, fit: Fit) -> Vote:
         return Vote("deg/s", LIKELY, "it is too fast for rad/s")
     if ratio < 7 and shaking < 0.1 and (gyro.calm_spread < 0.055 or _is_quiet(gyro)):
         return Vote("rad/s", FAINT, _QUIET)
+    return _by_ratio(gyro, shaking, ratio, fit)
+
+
+def _by_ratio(gyro: Motion, shaking: float, ratio: float, fit: Fit) -> Vote:
+    radians = Vote("rad/s", LIKELY, "it is too slow for deg/s, beside the acceleration")
     if not fit.refutes(1.0):
-        if ratio < (40 if fit.unturned and shaking > 0.02 else 12) and (
-            is_smooth(gyro) or shaking > 0.04
-        ):
-            return Vote("rad/s", LIKELY, "it is too slow for deg/s, beside the acceleration")
-        return Vote()
+        limit = 40 if fit.unturned and shaking > 0.02 else 12
+        return radians if ratio < limit and (is_smooth(gyro) or shaking > 0.04) else Vote()
     if shaking < 0.04 or ratio > 40:
         return Vote("deg/s", LIKELY, "in rad/s it would turn while gravity stays put")
-    if shaking > 0.1 and ratio < 15:
-        return Vote("rad/s", LIKELY, "it is too slow for deg/s, beside the acceleration")
-    return Vote()
+    return radians if shaking > 0.1 and ratio < 15 else Vote()
 
 
 def units_left(gyro: Motion, fit: Fit) -> tuple[str, ...]:
