@@ -10,7 +10,7 @@ from typing import Any
 
 from harjax.errors import HarjaxError
 from harjax.reading import options as reading_options
-from harjax.reading.options import ReadOptions
+from harjax.reading.options import DATE_ORDERS, ReadOptions
 
 HELP = {
     "layout": "Where paths hold the subject and activity, as in '{activity}/sub_{subject}.csv'.",
@@ -20,9 +20,8 @@ HELP = {
     "manifest_times": "How to read a manifest's times: from_start, own_clock or time_of_day; and "
     "day_first, month_first or year_first.",
 }
-# The values of --manifest_times.
+# What --manifest_times can say of the clock. Its other values are those of DATE_ORDERS.
 FROM_START, OWN_CLOCK, TIME_OF_DAY = MANIFEST_CLOCKS = ("from_start", "own_clock", "time_of_day")
-DATE_ORDERS = {"day_first": "dmy", "month_first": "mdy", "year_first": "ymd"}
 READING_FLAGS = (*reading_options.HELP, *HELP)
 
 

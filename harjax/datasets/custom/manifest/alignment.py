@@ -21,8 +21,9 @@ from harjax.datasets.custom.manifest.placement import (
     place,
 )
 from harjax.datasets.custom.manifest.timestamps import Form, Timestamp, unix_date
-from harjax.datasets.options import DATE_ORDERS, FROM_START, OWN_CLOCK, TIME_OF_DAY
+from harjax.datasets.options import FROM_START, OWN_CLOCK, TIME_OF_DAY
 from harjax.errors import HarjaxError
+from harjax.reading.options import DATE_ORDERS
 
 # People note times to the second, so a smaller difference tells nothing.
 _ROUNDING_SECONDS = 1.0
