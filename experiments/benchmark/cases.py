@@ -28,6 +28,7 @@ _UCI = (128, 50.0, ("acc", "gyro"), 6)
 _QI = (150, 50.0, ("acc", "gyro", "mag"), 12)
 _SHAPES = {
     "gu_sdae": (64, 32.0, ("acc", "gyro", "mag", "baro"), 8),
+    "everyday": (100, 20.0, ("acc",), 7),
     "frdcnn": _QI,
     "lstm": _QI,
     "bilstm": _QI,
@@ -55,7 +56,9 @@ class Case:
         return model.to(memory_format=model.layout)
 
     def layouts(self) -> list[str]:
-        convolves = any(name.startswith("Conv") for name in self.network.variables["params"])
+        convolves = any(
+            name.startswith(("Conv", "trunk")) for name in self.network.variables["params"]
+        )
         return list(LAYOUTS) if convolves else ["eager"]
 
     def difference(self) -> float:

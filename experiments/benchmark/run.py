@@ -1,172 +1,83 @@
-"""Times harjax beside PyTorch and onnxruntime. Needs the `benchmark` extra.
+"""Times harjax against PyTorch and onnxruntime, in fresh processes. Needs the `benchmark` extra.
 
-    python experiments/benchmark/run.py [--json] [--configs=ronao_l3,...] [--one_core] [--save]
+    python experiments/benchmark/run.py [--configs=ronao_l3,...] [--one_core] [--json] [--save]
 
 Nothing else should be running. docs/performance.md has the method.
 """
 
-import functools
 import json
 import os
+import statistics
 import sys
-import tempfile
-from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
+from absl import app, flags
+
 from harjax import process
-
-if "--one_core" in sys.argv:  # The libraries count their cores as they load.
-    os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
-process.keep_freed_memory()  # Before any thread starts, and so for PyTorch as well.
-
-import jax
-import onnxruntime
-import torch
-from absl import app, flags, logging
-from cases import Case, make_case
-from timing import product_flops, product_rate, take_turns
-from torch_models import BUILDERS
-
-from harjax import ops
-from harjax.exporting.onnx_file import export_onnx, onnx_inputs
 from harjax.reports.text import table
 from harjax.storage import write_json
-from harjax.training.devices import epochs
-from harjax.training.devices import local as devices
 
+NETWORKS = [
+    *("ronao_l3", "perceptionnet", "ignatov", "ignatov_tiny", "frdcnn", "lstm", "bilstm"),
+    *("deepconvlstm", "gu_sdae", "compact", "everyday", "tinyhar", "attend_discriminate"),
+]
 _JSON = flags.DEFINE_bool("json", False, "Print the figures as JSON.")
-_CONFIGS = flags.DEFINE_list("configs", list(BUILDERS), "The networks to time.")
+_CONFIGS = flags.DEFINE_list("configs", NETWORKS, "The networks to time.")
 _PARTS = flags.DEFINE_list("parts", ["train", "predict"], "What to time.")
-_ROUNDS = flags.DEFINE_integer("rounds", 5, "How many turns each side gets.")
-_COMPILE = flags.DEFINE_bool("compile", True, "Try torch.compile, which takes minutes to start.")
-_COMPILED = flags.DEFINE_list("compiled", list(BUILDERS), "The networks to try it on.")
+_PROCESSES = flags.DEFINE_integer("processes", 5, "How many fresh processes repeat it.", 1)
+_ROUNDS = flags.DEFINE_integer("rounds", 3, "How many turns each side gets in a process.", 1)
+_COMPILE = flags.DEFINE_bool("compile", True, "Try torch.compile, which is slow to start.")
+_COMPILED = flags.DEFINE_list("compiled", ["compact"], "The networks to try it on.")
+_STOCK = flags.DEFINE_bool("stock", False, "Also time the step on XLA's own convolutions.")
 _ONE_CORE = flags.DEFINE_bool("one_core", False, "Give each side one core, as a worker has.")
 _SAVE = flags.DEFINE_bool("save", False, "Write the figures to experiments/results.")
 _NAME = flags.DEFINE_string("name", "benchmark", "The name of the file that --save writes.")
-BATCH = 1024
-SAME_FUNCTION = 1e-4
 
 
-def _our_step(case: Case, stock: bool = False) -> Callable[[], None]:
-    epoch = case.first_epoch()
-    batch, function = epoch.batch(0), epochs.jitted(epoch.program)
-    if stock:
-        with ops.stock_operations():
-            fresh = jax.jit(functools.partial(epoch.program.step), donate_argnums=0)
-            function = fresh.lower(epoch.state, batch).compile()
+def _in_fresh_process(one_core: bool, options: dict[str, Any]) -> dict[str, Any]:
+    # The libraries count their cores and start their threads as they load, so these come first.
+    if one_core:
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+    process.keep_freed_memory()
+    process.cache_compilations()
+    import measure
 
-    def step() -> None:
-        epoch.state, _ = function(epoch.state, batch)
-        jax.block_until_ready(epoch.state.trained)
-
-    return step
+    return measure.measure(**options)
 
 
-def _torch_step(case: Case, layout: str, compiled: bool = False) -> Callable[[], None]:
-    config, model = case.config, case.rival(layout)
-    inputs = case.inputs(case.x[: config.batch_size])
-    y = torch.arange(config.batch_size) % len(case.model.labels)
-    settings = {"lr": config.learning_rate, "weight_decay": config.weight_decay}
-    optimizer = {
-        "sgd": functools.partial(torch.optim.SGD, momentum=config.momentum, fused=True),
-        "adam": functools.partial(torch.optim.Adam, fused=True),
-        "adamw": functools.partial(torch.optim.AdamW, fused=True),
-        "adadelta": functools.partial(torch.optim.Adadelta, rho=0.95, eps=1e-8, foreach=True),
-    }[config.optimizer](model.parameters(), **settings)
-
-    def loss() -> torch.Tensor:
-        return torch.nn.functional.cross_entropy(model(*inputs), y)
-
-    forward = torch.compile(loss) if compiled else loss
-
-    def step() -> None:
-        optimizer.zero_grad()
-        forward().backward()
-        optimizer.step()
-
-    return step
-
-
-def time_training(case: Case, peak_gflops: float) -> dict[str, Any]:
-    rivals = {layout: _torch_step(case, layout) for layout in case.layouts()}
-    if _COMPILE.value and case.config.name in _COMPILED.value:
-        torch.compiler.reset()
-        first = take_turns(rivals, 1)
-        rivals["compile"] = _torch_step(case, min(first, key=first.__getitem__), compiled=True)
-    times = take_turns({"harjax": _our_step(case), **rivals}, _ROUNDS.value)
-    ours, epoch = times.pop("harjax"), case.first_epoch()
-    flops = product_flops(jax.make_jaxpr(epoch.program.step)(epoch.state, epoch.batch(0)))
-    return {
-        "harjax_ms": ours,
-        "torch_ms": min(times.values()),
-        "stock_flax_ms": take_turns({"stock": _our_step(case, stock=True)}, 1)["stock"],
-        "speedup": round(min(times.values()) / ours, 2),
-        "product_rate_share": round(flops / ours / 1e6 / peak_gflops, 2),
-        "batch": case.config.batch_size,
-        "torch_variants_ms": times,
-    }
-
-
-def time_prediction(case: Case) -> dict[str, Any]:
-    """From raw windows to probabilities, so every side pays for the preprocessing."""
-    with tempfile.TemporaryDirectory() as folder:
-        export_onnx(case.model, Path(folder, "model.onnx"))
-        session = onnxruntime.InferenceSession(Path(folder, "model.onnx"))
-    models = {layout: case.rival(layout).eval() for layout in case.layouts()}
-
-    @torch.inference_mode()
-    def by_torch(model: Any, x: Any, chunk: int) -> None:
-        for at in range(0, len(x), chunk):
-            model(*case.inputs(x[at : at + chunk])).softmax(1)
-
-    def by_onnx(x: Any) -> None:
-        for at in range(0, len(x), 128):
-            session.run(None, onnx_inputs(case.model, x[at : at + 128]))
-
-    figures = {}
-    for x in (case.x[:1], case.x[:BATCH]):
-        times = take_turns(
-            {
-                "harjax": functools.partial(case.model.predict_proba, x),
-                "onnxruntime": functools.partial(by_onnx, x),
-                **{name: functools.partial(by_torch, m, x, 128) for name, m in models.items()},
-            },
-            min(_ROUNDS.value, 3),
-        )
-        times["torch"] = min(times.pop(layout) for layout in models)
-        for side, milliseconds in times.items():
-            if len(x) == 1:
-                figures[f"{side}_latency_ms"] = milliseconds
-            else:
-                figures[f"{side}_windows_per_s"] = round(1e3 * len(x) / milliseconds)
+def combined(repeats: list[Any]) -> Any:
+    """The median of each figure over the processes. A ratio also keeps each process's value."""
+    first = repeats[0]
+    if not isinstance(first, dict):
+        return first if isinstance(first, str) else statistics.median(repeats)
+    figures = {key: combined([repeat[key] for repeat in repeats]) for key in first}
+    if "speedup" in first:
+        figures["speedups"] = [repeat["speedup"] for repeat in repeats]
     return figures
 
 
 def main(_: list[str]) -> None:
-    logging.set_verbosity(logging.WARNING)
-    torch.set_flush_denormal(True)  # As XLA does.
-    results: dict[str, Any] = {
-        "command": " ".join(["python experiments/benchmark/run.py", *sys.argv[1:]]),
-        "hardware": devices.hardware(),
-        "versions": {
-            library.__name__: library.__version__ for library in (jax, torch, onnxruntime)
-        },
-        "product_gflops": product_rate(),
-        **{part: {} for part in ("logit_difference", *_PARTS.value)},
+    if unknown := set(_CONFIGS.value) - set(NETWORKS):
+        raise app.UsageError(f"No benchmark of {min(unknown)}. Choose from {', '.join(NETWORKS)}.")
+    options = {
+        "names": _CONFIGS.value,
+        "parts": _PARTS.value,
+        "rounds": _ROUNDS.value,
+        "compiled": _COMPILED.value if _COMPILE.value else [],
+        "stock": _STOCK.value,
     }
-    for name in _CONFIGS.value:
-        case = make_case(name)
-        results["logit_difference"][name] = difference = case.difference()
-        if not difference < SAME_FUNCTION:
-            sys.exit(
-                f"{name}: PyTorch's logits differ by {difference:.2g}, so it is another model."
-            )
-        if "train" in results:
-            results["train"][name] = time_training(case, results["product_gflops"])
-        if "predict" in results:
-            results["predict"][name] = time_prediction(case)
-        print(name, *(results[part][name] for part in _PARTS.value), file=sys.stderr)
+    repeats = []
+    for _repeat in range(_PROCESSES.value):
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            repeats.append(pool.submit(_in_fresh_process, _ONE_CORE.value, options).result())
+    results = {
+        "command": " ".join(["python experiments/benchmark/run.py", *sys.argv[1:]]),
+        "processes": len(repeats),
+        **combined(repeats),
+    }
     if _SAVE.value:
         write_json(Path(__file__).parents[1] / "results" / f"{_NAME.value}.json", results)
     if _JSON.value:

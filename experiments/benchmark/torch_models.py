@@ -21,9 +21,10 @@ def _assign(target: Tensor | None, value: Any) -> None:
 
 
 def _linear(params: Tree) -> nn.Linear:
-    layer = nn.Linear(*params["kernel"].shape)
+    layer = nn.Linear(*params["kernel"].shape, bias="bias" in params)
     _assign(layer.weight, params["kernel"].T)
-    _assign(layer.bias, params["bias"])
+    if "bias" in params:
+        _assign(layer.bias, params["bias"])
     return layer
 
 
@@ -110,6 +111,49 @@ class Recurrent(nn.Module):
         return last.transpose(0, 1).flatten(1) if self.last_only else outputs
 
 
+class GRU(nn.Module):
+    """A GRU layer that gives every step's state."""
+
+    def __init__(self, params: Tree) -> None:
+        super().__init__()
+        units = len(params["recurrent_kernel"])
+        self.layer = nn.GRU(len(params["kernel"]), units)
+        recurrent_bias = np.pad(params["candidate_bias"], (2 * units, 0))
+        values = (params["kernel"].T, params["recurrent_kernel"].T, params["bias"], recurrent_bias)
+        for target, value in zip(self.layer.parameters(), values, strict=True):
+            _assign(target, value)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.layer(x)[0]
+
+
+class ChannelAttention(nn.Module):
+    """From (time, batch, channel, map) to (time, batch, channel * map), all steps at once."""
+
+    def __init__(self, params: Tree) -> None:
+        super().__init__()
+        self.query, self.key, self.value = (_linear(params[n]) for n in ("query", "key", "value"))
+        self.gain = nn.Parameter(torch.from_numpy(np.array(params["gain"])))
+
+    def forward(self, x: Tensor) -> Tensor:
+        weights = (self.query(x) @ self.key(x).mT).softmax(-1)
+        return (x + self.gain * (weights @ self.value(x))).flatten(2)
+
+
+class TimeAttention(nn.Module):
+    def __init__(self, params: Tree) -> None:
+        super().__init__()
+        self.score = _linear(params)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return (self.score(x).softmax(0) * x).sum(0)
+
+
+class FlattenTime(nn.Module):
+    def forward(self, x: Tensor) -> Tensor:
+        return x.transpose(0, 1).flatten(1)
+
+
 def _ronao(variables: Tree, dropout: float) -> Network:
     p = variables["params"]
     layers = [m for i in range(3) for m in (_conv(p[f"Conv_{i}"], 8), *_pool_relu(3))]
@@ -172,6 +216,8 @@ def _sdae(variables: Tree, dropout: float) -> Network:
 
 
 def _compact(variables: Tree, dropout: float) -> Network:
+    """`everyday` has the same layers, with its convolutions in a trunk."""
+    variables = {name: {**tree, **tree.get("trunk", {})} for name, tree in variables.items()}
     p = variables["params"]
     layers: list[nn.Module] = []
     for i, stride in enumerate((2, 2, 2, 1)):
@@ -181,6 +227,31 @@ def _compact(variables: Tree, dropout: float) -> Network:
     return Network(
         _as_channels, layers, lambda x: torch.cat([x.mean((2, 3)), x.amax((2, 3))], 1), head
     )
+
+
+def _time_first(x: Tensor) -> Tensor:
+    return x.permute(3, 0, 2, 1).contiguous()
+
+
+def _tinyhar(variables: Tree, dropout: float) -> Network:
+    p = variables["params"]
+    layers: list[nn.Module] = []
+    for i, stride in enumerate((2, 1, 2, 1)):
+        convolve = _conv(p[f"Conv_{i}"], 0, (1, stride))
+        layers += [convolve, nn.ReLU(inplace=True), _batch_norm(variables, f"BatchNorm_{i}")]
+    head = [ChannelAttention(p["ChannelAttention_0"]), nn.Dropout(dropout)]
+    head += [_linear(p["channel_fusion"]), nn.ReLU(), GRU(p["GRU_0"]), FlattenTime()]
+    head += [_linear(p["time_fusion"]), nn.ReLU(), _linear(p["head"])]
+    return Network(_as_rows, layers, _time_first, head)
+
+
+def _attend_discriminate(variables: Tree, dropout: float) -> Network:
+    p = variables["params"]
+    layers = [m for i in range(4) for m in (_conv(p[f"Conv_{i}"]), nn.ReLU(inplace=True))]
+    head = [ChannelAttention(p["ChannelAttention_0"]), nn.Dropout(dropout), GRU(p["GRU_0"])]
+    head += [nn.Dropout(dropout / 2), GRU(p["GRU_1"]), TimeAttention(p["time_attention"])]
+    head += [nn.Dropout(dropout), _linear(p["head"])]
+    return Network(_as_rows, layers, _time_first, head)
 
 
 BUILDERS: dict[str, Callable[[Tree, float], Network]] = {
@@ -194,4 +265,7 @@ BUILDERS: dict[str, Callable[[Tree, float], Network]] = {
     "deepconvlstm": _deepconvlstm,
     "gu_sdae": _sdae,
     "compact": _compact,
+    "everyday": _compact,
+    "tinyhar": _tinyhar,
+    "attend_discriminate": _attend_discriminate,
 }

@@ -25,12 +25,8 @@ def _dot_general(graph: Graph, equation: Equation, a: Value, b: Value) -> Value:
         for x, variable in zip((a, b), equation.invars, strict=True)
     )
     a_shape, b_shape = shape_in(equation), shape_in(equation, 1)
-    if (tuple(a_sum), tuple(b_sum), len(b_shape), len(a_batch)) == (
-        (len(a_shape) - 1,),
-        (0,),
-        2,
-        0,
-    ):
+    sums_inner_axes = tuple(a_sum) == (len(a_shape) - 1,) and tuple(b_sum) == (0,)
+    if sums_inner_axes and len(b_shape) == 2 and not a_batch:
         return graph.node("MatMul", a, b)
 
     def stacked(x: Value, shape: tuple[int, ...], *groups: tuple[int, ...]) -> Value:
@@ -40,7 +36,8 @@ def _dot_general(graph: Graph, equation: Equation, a: Value, b: Value) -> Value:
     a_rest = tuple(axis for axis in range(len(a_shape)) if axis not in (*a_sum, *a_batch))
     b_rest = tuple(axis for axis in range(len(b_shape)) if axis not in (*b_sum, *b_batch))
     left = stacked(a, a_shape, a_batch, a_rest, a_sum)
-    right = stacked(b, b_shape, b_batch, b_sum, b_rest)
+    # Runtimes prepare a constant operand once, but only if it is a plain matrix.
+    right = stacked(b, b_shape, *([b_batch] if b_batch else []), b_sum, b_rest)
     return graph.reshaped(graph.node("MatMul", left, right), shape_out(equation))
 
 

@@ -1,6 +1,6 @@
 """The protocol of WHAR Arena, for any configs and data sets.
 
-    harjax sweep --study=arena --grid config=compact,tinyhar --grid dataset=uci_har,dsads
+    harjax sweep --study=arena --grid=config=compact,tinyhar --grid=dataset=uci_har,dsads
 
 Subjects are dealt in turn into ten groups. Each group is the test set once, and the score is the
 mean of the folds' macro F1. Windows last 3 s and overlap by half, at the data set's own rate.
