@@ -18,8 +18,7 @@ from harjax.exporting.onnx_file import export_onnx, onnx_inputs
 from harjax.training.devices import epochs
 from harjax.training.devices import local as devices
 
-# Prediction is timed on this many windows, in batches as large as harjax's own.
-_WINDOWS, _BATCH = 256, 128
+_WINDOWS = 128  # Batch prediction is timed on this many.
 # Two networks whose logits differ by less than this share of their size are the same function.
 _SAME_FUNCTION = 1e-4
 
@@ -105,12 +104,10 @@ def time_prediction(case: Case, rounds: int) -> dict[str, Any]:
 
     @torch.inference_mode()
     def by_torch(model: Any, x: Any) -> None:
-        for at in range(0, len(x), _BATCH):
-            model(*case.inputs(x[at : at + _BATCH])).softmax(1)
+        model(*case.inputs(x)).softmax(1)
 
     def by_onnx(x: Any) -> None:
-        for at in range(0, len(x), _BATCH):
-            session.run(None, onnx_inputs(case.model, x[at : at + _BATCH]))
+        session.run(None, onnx_inputs(case.model, x))
 
     def milliseconds(x: Any) -> dict[str, float]:
         variants = {name: functools.partial(by_torch, m, x) for name, m in models.items()}

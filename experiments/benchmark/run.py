@@ -5,6 +5,7 @@
 Nothing else should be running. docs/performance.md has the method.
 """
 
+import itertools
 import json
 import os
 import statistics
@@ -33,14 +34,15 @@ _COMPILE = flags.DEFINE_bool("compile", True, "Try torch.compile, which is slow 
 _COMPILED = flags.DEFINE_list("compiled", ["compact"], "The networks to try it on.")
 _STOCK = flags.DEFINE_bool("stock", False, "Also time the step on XLA's own convolutions.")
 _ONE_CORE = flags.DEFINE_bool("one_core", False, "Give each side one core, as a worker has.")
+_PARALLEL = flags.DEFINE_integer("parallel", 1, "With --one_core, the processes at a time.", 1)
 _SAVE = flags.DEFINE_bool("save", False, "Write the figures to experiments/results.")
 _NAME = flags.DEFINE_string("name", "benchmark", "The name of the file that --save writes.")
 
 
-def _in_fresh_process(one_core: bool, options: dict[str, Any]) -> dict[str, Any]:
+def _in_fresh_process(core: int | None, options: dict[str, Any]) -> dict[str, Any]:
     # The libraries count their cores and start their threads as they load, so these come first.
-    if one_core:
-        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+    if core is not None:
+        os.sched_setaffinity(0, [core])
     process.keep_freed_memory()
     process.cache_compilations()
     import measure
@@ -69,10 +71,13 @@ def main(_: list[str]) -> None:
         "compiled": _COMPILED.value if _COMPILE.value else [],
         "stock": _STOCK.value,
     }
-    repeats = []
-    for _repeat in range(_PROCESSES.value):
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            repeats.append(pool.submit(_in_fresh_process, _ONE_CORE.value, options).result())
+    cores = process.allowed_cores()[: _PARALLEL.value] if _ONE_CORE.value else [None]
+    if not cores:
+        raise app.UsageError("This system cannot pin a process to a core. Drop --one_core.")
+    repeats: list[dict[str, Any]] = []
+    while remaining := _PROCESSES.value - len(repeats):
+        with ProcessPoolExecutor(len(cores), get_context("spawn"), max_tasks_per_child=1) as pool:
+            repeats += pool.map(_in_fresh_process, cores[:remaining], itertools.repeat(options))
     results = {
         "command": " ".join(["python experiments/benchmark/run.py", *sys.argv[1:]]),
         "processes": len(repeats),

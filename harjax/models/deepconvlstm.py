@@ -27,6 +27,7 @@ class DeepConvLSTM(nn.Module):
     """
 
     spectral: ClassVar[bool] = True  # See `ops.compiler_options`.
+    prediction_batch: ClassVar[int] = 16  # On a CPU, so that the activations stay in the cache.
     traced_fields: ClassVar[tuple[str, ...]] = ("dropout",)
 
     classes: int

@@ -1,5 +1,7 @@
 """The LSTM and Bi-LSTM that Qi et al. (2019) compare with: one layer, classified at its end."""
 
+from typing import ClassVar
+
 import flax.linen as nn
 import jax.numpy as jnp
 from jax import Array
@@ -21,6 +23,8 @@ class RecurrentNet(nn.Module):
         >>> logits.shape, named["embedding"].shape
         ((2, 12), (2, 50))
     """
+
+    prediction_batch: ClassVar[int] = 16  # On a CPU, so that the activations stay in the cache.
 
     classes: int
     units: int = 50

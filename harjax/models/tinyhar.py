@@ -28,6 +28,7 @@ class TinyHAR(nn.Module):
         ((2, 6), (2, 64))
     """
 
+    prediction_batch: ClassVar[int] = 16  # On a CPU, so that the activations stay in the cache.
     traced_fields: ClassVar[tuple[str, ...]] = ("dropout",)
 
     classes: int
