@@ -3,11 +3,13 @@
 import re
 from pathlib import Path
 
-from publish import accuracy, everyday_card, reference, speed, timeline_tables, units
+from publish import accuracy, arena, everyday_card, reference, speed, timeline_tables, units
 from publish.markdown import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-BLOCKS = accuracy.BLOCKS | speed.BLOCKS | timeline_tables.BLOCKS | everyday_card.BLOCKS
+BLOCKS = (
+    accuracy.BLOCKS | arena.BLOCKS | speed.BLOCKS | timeline_tables.BLOCKS | everyday_card.BLOCKS
+)
 BLOCKS |= units.BLOCKS
 
 

@@ -5,66 +5,83 @@ from typing import Any
 
 from publish.markdown import result, table
 
-_SETTINGS = {
-    "benchmark_one_core": "One core each, as workers run",
-    "benchmark": "Two cores each",
-    "benchmark_avx2": "Two cores each, on an older EPYC",
-}
+_ONE_CORE, _TWO_CORES = "benchmark_one_core", "benchmark"
 _SIDES = {"harjax": "harjax", "torch": "PyTorch", "onnxruntime": "onnxruntime"}
 
 
-def speedups() -> str:
-    names = list(result("benchmark")["train"])
-    rows = [
-        [title, *(f"{result(file)['train'][name]['speedup']:.1f}" for name in names)]
-        for file, title in _SETTINGS.items()
-    ]
-    return table(["Times as fast as PyTorch", *(f"`{name}`" for name in names)], rows)
+def _ratio(row: dict[str, Any], digits: int = 2) -> str:
+    """The median over the processes, and their range."""
+    ratios = row.get("speedups", ())
+    if len(ratios) < 2:
+        return f"{row['speedup']:.{digits}f}"
+    return f"{row['speedup']:.{digits}f} ({min(ratios):.{digits}f} to {max(ratios):.{digits}f})"
+
+
+def _repeats(stored: dict[str, Any]) -> str:
+    count = stored.get("processes", 1)
+    if count == 1:
+        return "Each ratio is from one process."
+    return f"Each ratio is the median of {count} fresh processes, with their range in brackets."
 
 
 def _rounded(value: float) -> str:
     return f"{value:.3g}" if value < 100 else f"{value:.0f}"
 
 
-def training() -> str:
-    one, two = (result(file)["train"] for file in ("benchmark_one_core", "benchmark"))
-    keys = ("harjax_ms", "torch_ms", "speedup")
+def speedups() -> str:
+    stored = result(_ONE_CORE)
+    rows = [
+        [f"`{name}`", _ratio(stored["train"][name], 1), _ratio(stored["predict"][name], 1)]
+        for name in stored["train"]
+    ]
+    return table(["Times as fast as PyTorch, on one core", "Training", "Batch prediction"], rows)
+
+
+def _training(file: str) -> str:
     rows = [
         [
             f"`{name}`",
-            one[name]["batch"],
-            *(_rounded(own[name][key]) for own in (one, two) for key in keys),
-            *(_rounded(one[name][key]) for key in ("stock_flax_ms", "product_rate_share")),
+            row["batch"],
+            _rounded(row["harjax_ms"]),
+            _rounded(row["torch_ms"]),
+            _ratio(row),
+            f"{row['product_rate_share']:.2f}",
         ]
-        for name in one
+        for name, row in result(file)["train"].items()
     ]
-    sides = [
-        f"{cores}: {side}" if i == 0 else side
-        for cores in ("One core", "Two cores")
-        for i, side in enumerate(("harjax (ms)", "PyTorch (ms)", "Ratio"))
-    ]
-    return table(["", "Batch", *sides, "One core: stock (ms)", "Share of the product rate"], rows)
+    header = ["", "Batch", "harjax (ms)", "PyTorch (ms)", "Ratio", "Share of the product rate"]
+    return table(header, rows)
+
+
+def training() -> str:
+    return _training(_ONE_CORE)
+
+
+def training_two_cores() -> str:
+    stored = result(_TWO_CORES)
+    caption = f"With two cores each, on {stored['hardware']}. {_repeats(stored)}"
+    return f"{caption}\n\n{_training(_TWO_CORES)}"
 
 
 def prediction() -> str:
     columns = {f"{side}_latency_ms": f"{title} (ms)" for side, title in _SIDES.items()}
     columns |= {f"{side}_windows_per_s": f"{title} (windows/s)" for side, title in _SIDES.items()}
     rows = [
-        [f"`{name}`", *(_rounded(row[key]) for key in columns)]
-        for name, row in result("benchmark_avx2")["predict"].items()
+        [f"`{name}`", *(_rounded(row[key]) for key in columns), _ratio(row)]
+        for name, row in result(_ONE_CORE)["predict"].items()
     ]
-    return table(["", *columns.values()], rows)
+    return table(["", *columns.values(), "Throughput over PyTorch's"], rows)
 
 
 def machine() -> str:
-    stored = result("benchmark")
+    stored = result(_ONE_CORE)
     difference = max(stored["logit_difference"].values())
     versions = ", ".join(f"{name} {version}" for name, version in stored["versions"].items())
     return (
-        f"{stored['hardware']} with AVX-512, in a virtual machine; {versions}; float32. A large "
-        f"matrix product runs at {result('benchmark_one_core')['product_gflops']:.0f} GFLOP/s on "
-        f"one core and {stored['product_gflops']:.0f} on two. With the weights copied across, the "
-        f"two sides' logits differ by at most {difference:.0e} of their size."
+        f"The figures are from {stored['hardware']}, in a virtual machine, with {versions}, in "
+        f"float32. A large matrix product runs at {stored['product_gflops']:.0f} GFLOP/s there. "
+        f"{_repeats(stored)} With harjax's weights copied to the PyTorch models, the logits differ "
+        f"by at most {difference:.0e} of their size."
     )
 
 
@@ -99,5 +116,6 @@ def system() -> str:
 
 
 BLOCKS: dict[str, Callable[[], str]] = {
-    block.__name__: block for block in (speedups, training, prediction, machine, system)
+    block.__name__: block
+    for block in (speedups, training, training_two_cores, prediction, machine, system)
 }

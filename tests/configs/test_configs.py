@@ -22,9 +22,14 @@ CASES = [
     ("frdcnn", {"zeta": 0.5, "rotation": 10, "modules": 3}),
     ("ignatov", {"input": "normalised", "activation": "tanh", "members": 2}),
 ]
+QUICK = [("ignatov_tiny", {}), ("gu_lda", {})]
 
 
-@pytest.mark.parametrize("name, fields", CASES, ids=str)
+@pytest.mark.parametrize(
+    "name, fields",
+    [case if case in QUICK else pytest.param(*case, marks=pytest.mark.slow) for case in CASES],
+    ids=str,
+)
 def test_it_trains_reloads_and_exports(name, fields, tmp_path):
     windows = toy_windows(3, 4, 40, ("acc", "gyro", "mag", "baro"))
     config = narrowed(get_config(name, **fields))
@@ -98,6 +103,7 @@ def test_a_bad_value_is_refused_by_its_fields_name(field, value):
         get_config("ronao_l3", **{field: value})
 
 
+@pytest.mark.slow
 def test_an_rbf_svm_scores_96_5_on_ucis_features(real_data):
     real_data("UCI HAR Dataset.zip")
     test = harjax.train("ronao_svm", verbose=False).metrics["test"]

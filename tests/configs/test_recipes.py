@@ -37,6 +37,7 @@ def one_of_each_pipeline():
     return [c.replace(sensors=()) if c.sensors == ("features",) else c for c in by_steps.values()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("config", one_of_each_pipeline(), ids=lambda c: f"{c.name}-{c.recipe}")
 def test_test_subjects_reach_no_pipeline_and_no_model(config):
     def learnt(windows):
@@ -48,6 +49,7 @@ def test_test_subjects_reach_no_pipeline_and_no_model(config):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name, fields",
     [
@@ -58,6 +60,8 @@ def test_test_subjects_reach_no_pipeline_and_no_model(config):
         ),
         ("gu_sdae", {"units": 64, "sensors": (), "learning_rate": 0.02}),
         ("frdcnn", {}),
+        ("tinyhar", {"maps": 8, "learning_rate": 0.01}),
+        ("attend_discriminate", {"maps": 8, "units": 32, "dropout": 0.1, "learning_rate": 0.02}),
         ("ignatov", {"maps": 16, "hidden": 64, "dropout": 0.2}),
     ],
 )
@@ -90,7 +94,7 @@ def test_fields_win_over_a_recipe_and_a_baseline_has_none():
         get_config("gu_svm", recipe="tuned")
 
 
-def test_the_papers_figure_stands_only_beside_a_comparable_run():
+def test_the_papers_figure_is_shown_only_for_a_comparable_run():
     assert reported_for(get_config("ronao_l3", recipe="tuned", epochs=3, seed=4)) == "94.79"
     assert reported_for(get_config("perceptionnet", members=10)) == "97.25"
     for fields in (

@@ -51,6 +51,7 @@ class Mixing(nn.Module):
         return nn.Dense(3)(jnp.mean(abs(x - x.mean(0)), axis=1))
 
 
+@pytest.mark.slow
 def test_a_graph_that_disagrees_is_not_written(tmp_path):
     fields = {"module": Mixing(), "epochs": 1, "verbose": False, "refit": False}
     harjax.train("compact", toy_windows(), out=tmp_path / "run", **fields)

@@ -18,7 +18,10 @@ def run(proto, x):
     return onnxruntime.InferenceSession(proto.SerializeToString()).run(None, {"x": x})[0]
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize(
+    "name",
+    [n if n == "products" else pytest.param(n, marks=pytest.mark.slow) for n in FAMILIES],
+)
 def test_onnxruntime_agrees_with_jax_at_any_batch_size(name):
     proto, x, expected = translated(name)
     onnx.checker.check_model(proto, full_check=True)
@@ -41,6 +44,13 @@ def test_what_is_not_covered_is_named_in_one_line(function, named):
     with pytest.raises(HarjaxError, match=named) as caught:
         to_onnx(function, {"x": SHAPE}, "y")
     assert "\n" not in str(caught.value)
+
+
+def test_a_transposed_kernel_is_stored_as_a_plain_matrix_which_runtimes_prepare_once():
+    kernel, x = np.random.default_rng(0).normal(size=(7, SHAPE[1])).astype(np.float32), windows(3)
+    proto = to_onnx(lambda x: jnp.einsum("btc,oc->bto", x, kernel), {"x": SHAPE}, "y")
+    assert [SHAPE[1], 7] in [list(constant.dims) for constant in proto.graph.initializer]
+    np.testing.assert_allclose(run(proto, x), x @ kernel.T, atol=1e-5)
 
 
 def test_what_the_result_does_not_need_is_left_out():

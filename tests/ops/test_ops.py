@@ -31,7 +31,9 @@ def assert_same_function(ours, stock, arrays):
         np.testing.assert_allclose(got, wanted, atol=2e-5 * max(np.abs(wanted).max(), 1))
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize(
+    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 8))]
+)
 @pytest.mark.parametrize("method", [spectral_conv1d, tiled_conv1d, thin_conv1d, unfolded_conv1d])
 def test_each_convolution_method_matches_lax(method, seed):
     rng = np.random.default_rng(seed)

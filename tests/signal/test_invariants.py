@@ -30,7 +30,7 @@ def test_forward_is_the_way_that_moves_with_the_vertical():
     np.testing.assert_allclose(got["with_vertical"], 0.2 * STEP, atol=2e-3)
 
 
-def test_wearing_changes_the_pace_within_its_bound_and_keeps_gravity():
+def test_placement_augmentation_changes_the_speed_within_its_bound_and_keeps_gravity():
     x = np.tile(np.stack([0 * STEP, 0 * STEP, GRAVITY + 3 * STEP], axis=1), (200, 1, 1))
     worn = np.asarray(
         jax.jit(lambda x: PlacementAugmentation(pace=0.2)(jax.random.key(0), x, ()))(x)
