@@ -5,7 +5,7 @@ import statistics
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from publish.claims import HEADLINE, RIVALLED, TABLES, Row
+from publish.claims import HEADLINE, MINIROCKET_DATASETS, TABLES, Row
 from publish.markdown import ROOT, mean_and_spread, result, table
 from publish.recipes import SURVEYS
 
@@ -53,7 +53,7 @@ def headline() -> str:
 def rivals(cell: Callable[[str], str]) -> str:
     rows = [
         [title, cell(f"compact_{dataset}"), cell(f"minirocket_{dataset}")]
-        for dataset, title in RIVALLED.items()
+        for dataset, title in MINIROCKET_DATASETS.items()
     ]
     return table(["Test accuracy (%)", "`compact`", "MiniRocket"], rows)
 
@@ -94,8 +94,8 @@ def draw() -> None:
     from harjax.reports.pages import colour, new_figure
 
     with new_figure(10, 2.8) as figure:
-        panels = figure.subplots(1, len(RIVALLED))
-        for axes, (dataset, title) in zip(panels, RIVALLED.items(), strict=True):
+        panels = figure.subplots(1, len(MINIROCKET_DATASETS))
+        for axes, (dataset, title) in zip(panels, MINIROCKET_DATASETS.items(), strict=True):
             for i, method in enumerate(("compact", "MiniRocket")):
                 name = f"{method.lower()}_{dataset}"
                 times = list(map(_seconds, result(name)["runs"]))

@@ -18,7 +18,7 @@ def _network(name: str, title: str = "") -> Row:
     return Row(title or f"`{name}`", REPORTED.get(name, ""), f"{name}_paper", f"{name}_tuned")
 
 
-def _rival(name: str, title: str) -> Row:
+def _baseline(name: str, title: str) -> Row:
     return Row(title, REPORTED.get(name, ""), name)
 
 
@@ -29,12 +29,12 @@ TABLES: dict[str, list[Row]] = {
         Row("The same, with momentum rising to 0.99", "", "ronao_tfft_momentum"),
         Row("The same, with square roots of the spectra", "", "ronao_tfft_roots"),
         Row("The same, with gravity, and each window z-scored", "", "ronao_tfft_gravity"),
-        _rival("ronao_sdae_mlp", "SDAE + MLP"),
-        _rival("ronao_pca_mlp", "PCA + MLP"),
-        _rival("ronao_nb", "561 features + naive Bayes"),
-        _rival("ronao_tree", "561 features + tree"),
-        _rival("ronao_mlp", "561 features + MLP"),
-        _rival("ronao_svm", "561 features + SVM"),
+        _baseline("ronao_sdae_mlp", "SDAE + MLP"),
+        _baseline("ronao_pca_mlp", "PCA + MLP"),
+        _baseline("ronao_nb", "561 features + naive Bayes"),
+        _baseline("ronao_tree", "561 features + tree"),
+        _baseline("ronao_mlp", "561 features + MLP"),
+        _baseline("ronao_svm", "561 features + SVM"),
     ],
     "kasnesis": [
         _network("perceptionnet"),
@@ -48,24 +48,24 @@ TABLES: dict[str, list[Row]] = {
             REPORTED["ignatov_wisdm"],
             "ignatov_wisdm_paper",
         ),
-        _rival("ignatov_features_rf", "The same: 40 features + forest"),
-        _rival("ignatov_pca_rf", "The same: PCA + forest"),
-        _rival("ignatov_knn", "The same: nearest neighbour"),
+        _baseline("ignatov_features_rf", "The same: 40 features + forest"),
+        _baseline("ignatov_pca_rf", "The same: PCA + forest"),
+        _baseline("ignatov_knn", "The same: nearest neighbour"),
     ],
     "gu": [
         _network("gu_sdae")._replace(paper="80.05 to 95.76 by person"),
         Row("The same, with subjects mixed", "94.04", "gu_sdae_mixed"),
-        _rival("gu_tree", "136 features + tree"),
-        _rival("gu_lda", "136 features + LDA"),
-        _rival("gu_knn", "136 features + k-NN"),
-        _rival("gu_svm", "136 features + SVM"),
+        _baseline("gu_tree", "136 features + tree"),
+        _baseline("gu_lda", "136 features + LDA"),
+        _baseline("gu_knn", "136 features + k-NN"),
+        _baseline("gu_svm", "136 features + SVM"),
     ],
     "qi": [_network("frdcnn")._replace(paper="95.27")],
 }
 HEADLINE = [_network(name) for name in ("ronao_l3", "ronao_tfft", "perceptionnet", "ignatov")]
 
-# The data sets on which `compact` meets MiniRocket.
-RIVALLED = {
+# The data sets on which `compact` is compared with MiniRocket.
+MINIROCKET_DATASETS = {
     "uci_har": "UCI HAR",
     "watch": "`watch`",
     "wisdm_windows": "WISDM (partial copy)",

@@ -73,17 +73,17 @@ _PAPER = PerceptionNetConfig(
     learning_rate=1.0,
     dropout=0.4,
 )
-_RIVAL = DeepConvLSTMConfig(
+_DEEPCONVLSTM = DeepConvLSTMConfig(
     name="deepconvlstm", recipe="paper", epochs=2000, patience=100, batch_size=64, dropout=0.5
 )
 
 CONFIGS = {
     _PAPER: "Late fusion of sensor axes, with global average pooling",
-    _RIVAL: "Four convolutions and two LSTM layers (Ordóñez and Roggen)",
+    _DEEPCONVLSTM: "Four convolutions and two LSTM layers (Ordóñez and Roggen)",
 }
 OTHER_RECIPES = [
     _PAPER.replace(
         **ANNEALED | AUGMENTED, epochs=36, refit_epochs=4, optimizer="adam", learning_rate=3e-3
     ),
-    _RIVAL.replace(**ANNEALED | AUGMENTED, epochs=10, learning_rate=2e-3),
+    _DEEPCONVLSTM.replace(**ANNEALED | AUGMENTED, epochs=10, learning_rate=2e-3),
 ]

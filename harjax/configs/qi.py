@@ -1,4 +1,4 @@
-"""Qi et al. (2019): FR-DCNN, 95.27% on private data; and its recurrent rivals.
+"""Qi et al. (2019): FR-DCNN, 95.27% on private data; and its recurrent baselines.
 
 harjax train --config=frdcnn
 """

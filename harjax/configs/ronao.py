@@ -1,4 +1,4 @@
-"""Ronao and Cho (2016): 94.79% on UCI HAR, 95.75% with tFFT; and the rivals in their Table 5.
+"""Ronao and Cho (2016): 94.79% on UCI HAR, 95.75% with tFFT; and the baselines in their Table 5.
 
 harjax train --config=ronao_l3
 """
@@ -55,15 +55,14 @@ class RonaoConfig(NetworkConfig):
         )
 
     def pipeline(self, channels: Sequence[str]) -> list[Step]:
-        both = (
-            [AddBodyAcceleration()] if self.body_beside_total and not self.removes_gravity else []
-        )
+        adds_body = self.body_beside_total and not self.removes_gravity
+        body = [AddBodyAcceleration()] if adds_body else []
         by_window = self.normalise == "window"
         if by_window and not self.tfft:
-            return [*both, NormaliseWindow()]
+            return [*body, NormaliseWindow()]
         steps = [Centre("baro")] if by_window else super().pipeline(channels)
         spectra = [InterleaveFFT(self.fft_exponent, by_window), Standardize()] if self.tfft else []
-        return [*both, *steps, *spectra]
+        return [*body, *steps, *spectra]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

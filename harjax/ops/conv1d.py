@@ -16,6 +16,8 @@ from harjax.ops.fusion import materialize
 _BATCHED_EFFICIENCY = 0.7
 # Moving a value through memory costs about as much as this many multiplications.
 _MOVE = 10
+# The estimates are rough, so the DFT is used only if it costs at most this share of the direct way.
+_MOST_SPECTRAL_COST = 0.85
 # Below this many channels, laying samples side by side would copy a few bytes at a time.
 _FEW_CHANNELS = 16
 
@@ -45,7 +47,7 @@ def conv1d(x: Array, kernel: Array, padding: tuple[int, int] = (0, 0), stride: i
     whole = spectral_cost(n, length, outputs, 1)
     tiled = spectral_cost(read, read, tile // stride, tiles)
     tiled += _MOVE * batch * (length * inputs + outputs * features)
-    if min(whole, tiled) > 0.85 * direct:
+    if min(whole, tiled) > _MOST_SPECTRAL_COST * direct:
         convolve = thin_conv1d if inputs < _FEW_CHANNELS else unfolded_conv1d
         return convolve(x, kernel, padding, stride)
     if tiled < whole:

@@ -41,10 +41,10 @@ def transforms(length: int, size: int, left: int, outputs: int) -> Transforms:
     n = dft_length(length, size, left, outputs)
     forward, taps, inverse = [], [], []
     for frequency in range(n // 2 + 1):
-        turn = 2j * np.pi * frequency / n
-        x = np.exp(-turn * np.arange(length))
-        w = np.exp(turn * np.arange(size))
-        y = np.exp(turn * (np.arange(outputs) - left)) / n
+        phase = 2j * np.pi * frequency / n
+        x = np.exp(-phase * np.arange(length))
+        w = np.exp(phase * np.arange(size))
+        y = np.exp(phase * (np.arange(outputs) - left)) / n
         if frequency == 0 or 2 * frequency == n:
             forward += [x.real]
             taps += [w.real]

@@ -30,7 +30,7 @@ def inertial_units(channels: Sequence[str]) -> dict[str, dict[str, list[int]]]:
 
 
 def euler_angles(quaternions: np.ndarray) -> np.ndarray:
-    """Azimuth, pitch and roll (turns about z, then y, then x) for quaternions (..., wxyz)."""
+    """Azimuth, pitch and roll (rotations about z, then y, then x) for quaternions (..., wxyz)."""
     w, x, y, z = np.moveaxis(quaternions, -1, 0)
     azimuth = np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
     pitch = np.arcsin(np.clip(2 * (w * y - z * x), -1, 1))

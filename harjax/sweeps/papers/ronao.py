@@ -9,7 +9,7 @@ POOLS = range(2, 16)  # The largest leave a deep network no sample, and are reco
 RATES = [n / 1000 for n in range(1, 10)] + [n / 100 for n in range(1, 11)]
 SOFTMAX = {"hidden": 0, "learning_rate": 0.01}
 OF_SGD = ("learning_rate",)
-RIVALS = ("pca_mlp", "nb", "tree", "sdae_mlp", "mlp", "svm", "l3", "tfft")
+METHODS = ("pca_mlp", "nb", "tree", "sdae_mlp", "mlp", "svm", "l3", "tfft")
 
 STUDIES = [
     Study(
@@ -47,7 +47,7 @@ STUDIES = [
         "ronao_table5",
         "The convnet against other methods",
         "ronao_l3",
-        {"config": [f"ronao_{name}" for name in RIVALS]},
+        {"config": [f"ronao_{name}" for name in METHODS]},
     ),
     Study(
         "ronao_greedy",
