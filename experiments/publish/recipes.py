@@ -9,6 +9,8 @@ from harjax.sweeps.sweep import make_study
 
 Fields = dict[str, Any]
 WISDM = "wisdm_windows.npz"
+# The recipes and the surveys were recorded at this data version, so their commands repeat it.
+_AS_RECORDED: Fields = {"data_version": 2}
 
 
 class Recipe(NamedTuple):
@@ -25,10 +27,8 @@ class Survey(NamedTuple):
     fields: Fields
 
     def trials(self) -> list[planning.Trial]:
-        study, budget = (
-            make_study(None, self.study, self.grid, 1, False, self.fields),
-            planning.BUDGETS["full"],
-        )
+        study = make_study(None, self.study, self.grid, 1, False, {**_AS_RECORDED, **self.fields})
+        budget = planning.BUDGETS["full"]
         chosen = planning.settings(study, budget, list(study.grid))
         return planning.trials(study, budget, chosen, lambda config: 0)
 
@@ -64,7 +64,7 @@ CROSS_VALIDATIONS: dict[str, CrossValidation] = {
 
 
 def recipe(config: str, seeds: int = 3, **fields: Any) -> Recipe:
-    return Recipe(config, fields, tuple(range(seeds)))
+    return Recipe(config, {**_AS_RECORDED, **fields}, tuple(range(seeds)))
 
 
 RECIPES: dict[str, Recipe] = {

@@ -18,7 +18,7 @@ _BATCHED_EFFICIENCY = 0.7
 _MOVE = 10
 # The estimates are rough, so the DFT is used only if it costs at most this share of the direct way.
 _MOST_SPECTRAL_COST = 0.85
-# Below this many channels, laying samples side by side would copy a few bytes at a time.
+# A layer with fewer input channels than this is usually the first, whose input needs no gradient.
 _FEW_CHANNELS = 16
 
 

@@ -26,7 +26,7 @@ def test_the_command_writes_the_model_and_its_page(cli, toy_run, tmp_path):
 
 @pytest.mark.parametrize("name", ["m.tflite", "m.MLMODEL", "m.pt", "model.json", "m.html", ""])
 def test_another_formats_name_or_a_folder_is_refused(toy_run, tmp_path, name):
-    with pytest.raises(HarjaxError, match=r"\.onnx"):
+    with pytest.raises(HarjaxError, match=r"\.onnx" if name else "is a folder"):
         export(toy_run, tmp_path / name)
     assert not list(tmp_path.iterdir())
 

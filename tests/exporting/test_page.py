@@ -18,9 +18,10 @@ from harjax.data.recording import Recording, Sensor
 from harjax.exporting.onnx_graph import to_onnx
 from harjax.exporting.page import graph_as_json, write_page
 
-pytestmark = pytest.mark.slow  # Each test drives a browser.
-
-pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="needs Chromium on the PATH")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(CHROMIUM is None, reason="needs Chromium on the PATH"),
+]
 
 FEED = """async (events) => {
   const predictions = [];
