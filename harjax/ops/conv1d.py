@@ -9,7 +9,6 @@ from jax import Array, lax
 
 from harjax.ops import spectral
 from harjax.ops.context import use_products, use_tuned
-from harjax.ops.dense import kernel_gradient, tall_product
 from harjax.ops.fusion import materialize
 
 # One product a frequency runs at about this share of the rate of a single large product.
@@ -97,7 +96,7 @@ def thin_conv1d(x: Array, kernel: Array, padding: tuple[int, int], stride: int) 
     """One matrix product, for a first layer, whose input needs no fast gradient."""
     size, inputs, features = kernel.shape
     patches = _patches(x, size, padding, stride)
-    y = tall_product(patches.reshape(-1, size * inputs), kernel.reshape(size * inputs, features))
+    y = patches.reshape(-1, size * inputs) @ kernel.reshape(size * inputs, features)
     return y.reshape(*patches.shape[:2], features)
 
 
@@ -152,7 +151,18 @@ def _unfolded_backward(
         phases[phase] += jnp.pad(tap, ((j, steps - outputs - j), (0, 0), (0, 0)))
     d_padded = jnp.stack(phases, axis=1).reshape(-1, batch, inputs)
     dx = d_padded[padding[0] : padding[0] + x.shape[0]]
-    return dx, kernel_gradient(rows, dy).reshape(kernel.shape)
+    return dx, _kernel_gradient(rows, dy).reshape(kernel.shape)
+
+
+def _kernel_gradient(rows: Array, dy: Array) -> Array:
+    """`rows.T @ dy`, for rows (row, in) and dy (row, out).
+
+    XLA's CPU product is up to twice as slow when its left operand is transposed and wide. So the
+    narrower operand goes on the left. The barrier keeps XLA from undoing that.
+    """
+    if dy.shape[1] >= rows.shape[1]:
+        return rows.T @ dy
+    return lax.optimization_barrier(dy.T @ rows).T
 
 
 unfolded_conv1d.defvjp(_unfolded_forward, _unfolded_backward)

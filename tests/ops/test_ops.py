@@ -136,6 +136,20 @@ def test_materialize_changes_no_value_and_keeps_its_input_out_of_the_readers_fus
     assert fusions(materialize) > fusions(lambda x: x)
 
 
+def test_a_gradient_through_the_tuned_kernels_can_be_differentiated_again():
+    def penalty(x, kernel):
+        def energy(x, kernel):
+            return (ops.max_pool(ops.conv1d(x, kernel, (1, 1)), 2) ** 2).sum()
+
+        return sum((gradient**2).sum() for gradient in jax.grad(energy, (0, 1))(x, kernel))
+
+    arrays = draw(np.random.default_rng(0), (6, 2, 16), (3, 16, 4))
+    ours = jax.jit(jax.grad(penalty))(*arrays)
+    with ops.stock_operations():
+        stock = jax.jit(jax.grad(penalty))(*arrays)
+    np.testing.assert_allclose(ours, stock, atol=1e-4 * np.abs(stock).max())
+
+
 # Of 240 rows, up to 40 are gathered, 20 to a pass; more than that is a dense product.
 @pytest.mark.parametrize("most", [0, 1, 20, 21, 40, 41, 240])
 def test_summing_few_rows_matches_the_dense_product(most):
