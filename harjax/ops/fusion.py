@@ -24,4 +24,4 @@ def _through_empty_loop(x: Array) -> Array:
     return lax.while_loop(lambda _: lax.optimization_barrier(False), lambda x: -x, x)
 
 
-_through_empty_loop.defjvp(lambda x, dx: (_through_empty_loop(*x), *dx))
+_through_empty_loop.defjvp(lambda x, dx: (_through_empty_loop(x[0]), dx[0]))
