@@ -1,6 +1,7 @@
 """Finding GPUs and installing for them, with a stand-in for nvidia-smi."""
 
 import importlib.util
+import json
 import os
 import shutil
 import subprocess
@@ -131,3 +132,16 @@ def test_the_gpu_check_finds_callbacks_and_a_missing_sum_of_gradients():
     assert "no all-reduce" in faults(lambda x: x * jax.lax.psum(x.sum(), "devices"), 12)
     assert "independent" in faults(lambda x: jax.lax.psum(x, "devices"), 0)
     assert "calls back" in faults(lambda x: jax.pure_callback(abs, x, x), 0)
+
+
+def test_the_manual_gives_the_recorded_figures():
+    root = Path(__file__).parents[2]
+    page = (root / "docs/devices.md").read_text()
+    figures = json.loads((root / "experiments/results/stacking.json").read_text())
+    assert f"| Compilations in all | {sum(figures['compilations'].values())} |" in page
+    for name in ("host_cpu_per_epoch_ms", "wait_between_epochs_ms"):
+        assert f"| {figures[name]:.2f} ms |" in page
+    for name in ("host_cpu_per_trial_ms", "wait_with_turnover_ms"):
+        assert f"| {figures[name]:.0f} ms |" in page
+    networks = json.loads(check_gpu.RESULT.read_text())["networks"]
+    assert not any(found["faults"] for own in networks.values() for found in own.values())
