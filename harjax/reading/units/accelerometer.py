@@ -247,7 +247,9 @@ def _clear_unit(sensor: PendingSensor, ranking: Ranking) -> str:
     needed = (
         DECISIVE_LEAD if is_suspect or _fits_poorly(sensor, ranking.scores[best]) else CLEAR_LEAD
     )
-    return best.unit if ranking.lead(lambda h: h.unit == best.unit) >= needed else ""
+    # Counts without gravity have no hypothesis of their own, so mg without gravity stands for them.
+    same = best.__eq__ if sensor.motion.is_integer else lambda h: h.unit == best.unit
+    return best.unit if ranking.lead(same) >= needed else ""
 
 
 def _fits_poorly(sensor: PendingSensor, score: Score) -> bool:
