@@ -55,6 +55,11 @@ def warning(text: str, kind: Kind = Kind.WARNING) -> Note:
     return Note(_WARNING_PREFIX + text, kind)
 
 
+def without_prefix(note: str) -> str:
+    """A warning's text, without the word "Warning"."""
+    return note.replace(_WARNING_PREFIX, "", 1)
+
+
 def left_out(text: str) -> Note:
     return Note(text, Kind.LEFT_OUT)
 
@@ -81,8 +86,7 @@ def qualifies_score(note: str) -> bool:
 def warn(notes: Iterable[str]) -> None:
     """Raises each note that is a warning as a `HarjaxWarning`, at the user's own line of code."""
     for note in filter(is_warning, notes):
-        message = note.replace(_WARNING_PREFIX, "", 1)
-        warnings.warn(message, HarjaxWarning, stacklevel=_frames_inside_harjax())
+        warnings.warn(without_prefix(note), HarjaxWarning, stacklevel=_frames_inside_harjax())
 
 
 def report(notes: Iterable[str], verbose: bool = True, indent: str = "") -> None:

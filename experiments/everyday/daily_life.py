@@ -151,6 +151,7 @@ def qrowd_course() -> Iterator[Labelled]:
 def wisdm2019_wrist() -> Iterator[Labelled]:
     """Three minutes of each activity, which include chores and meals."""
     dataset = open_dataset("wisdm2019")
+    assert isinstance(dataset.content, list)
     for track in dataset.content:
         if track.recording.startswith("wrist/"):
             names, label = ("wisdm2019", "wrist", track.subject), dataset.labels[track.y[0]]

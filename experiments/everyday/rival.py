@@ -29,7 +29,7 @@ def predictions(source: daily_life.Labelled) -> dict[str, np.ndarray]:
     if source.dataset == "lendt":  # Its sensor is turned by 90 degrees about x.
         samples = samples.assign(acc_y=-samples["acc_z"], acc_z=samples["acc_y"])
         activities = Activities(vendor="Sens")
-    found = activities.compute(Features().compute(samples))[0].squeeze().astype(str)
+    found = activities.compute(Features().compute(samples))[0]["activity"].astype(str)
     times = samples.index[0].floor("s") + pd.to_timedelta(source.seconds, unit="s")
     return {"acti-motus": found.reindex(times).map(_CLASSES).fillna("").to_numpy(str)}
 

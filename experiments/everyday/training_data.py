@@ -53,6 +53,7 @@ def _tracks(source: daily_life.Labelled, labels: tuple[str, ...], rate: float) -
 def open_training_data(config: Config) -> Dataset:
     sets = ",".join(everyday.SETS)
     protocols = open_mixture(sets, open_dataset, config.sensors, config.rate_hz, _RULES)
+    assert isinstance(protocols.content, list)
     tracks = [
         track
         for read in daily_life.TRAINING_SETS.values()

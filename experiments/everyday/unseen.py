@@ -22,7 +22,7 @@ import harjax
 from harjax.data.reconcile import InputSpec, held_out_windows
 from harjax.data.windows import Windows
 from harjax.datasets.loading import open_dataset
-from harjax.datasets.options import as_pairs
+from harjax.datasets.options import DataOptions
 
 _STILL = "SITTING=still,STANDING=still,LAYING=still"
 SETS = {
@@ -45,7 +45,7 @@ def doubled(windows: Windows) -> Windows:
 
 
 def measure(model: harjax.Model, name: str) -> dict[str, Any]:
-    dataset = open_dataset(name, reading=as_pairs({"relabel": SETS[name]}))
+    dataset = open_dataset(name, options=DataOptions.of({"relabel": SETS[name]}))
     if name == "uci_har":
         assert isinstance(dataset.content, Windows)
         dataset = dataset.of_windows(name, doubled(dataset.content.with_channels(model.channels)))

@@ -29,8 +29,8 @@ SWITCHES = {
     ("walking", "downstairs"): 8,
     ("still", "upstairs"): 3,
     ("still", "downstairs"): 3,
-    ("walking", "running"): 3,
-    ("still", "running"): 2,
+    ("walking", "running"): 5,
+    ("still", "running"): 4,
     ("walking", "cycling"): 0.5,
     ("still", "cycling"): 0.5,
 }
@@ -39,7 +39,9 @@ OTHER_SWITCHES = 0.1
 # bumpy ride looks like `other`. Such a window counts this much towards the activity all the same.
 CONFUSIONS = {
     ("still", "other"): 0.15,
-    ("walking", "other"): 0.35,
+    ("walking", "still"): 0.2,
+    ("walking", "cycling"): 0.1,
+    ("walking", "other"): 0.4,
     ("cycling", "other"): 0.3,
     ("cycling", "still"): 0.05,
 }

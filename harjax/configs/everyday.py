@@ -25,7 +25,7 @@ RATE_HZ = 20
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class EverydayConfig(NetworkConfig):
-    """`time_warp`, `scaling` and the four fields after `temperature` vary the placement."""
+    """docs/everyday.md describes the fields. Those after `temperature` are augmentations."""
 
     any_orientation: ClassVar[bool] = True
 
@@ -38,7 +38,6 @@ class EverydayConfig(NetworkConfig):
     leak: Amount = 0.0
     wobble: Amount = 0.0
     sharpness: Amount = 0.0
-    vibration_share: Rate = 0.0
     slow_share: Rate = 0.0
     no_gravity_share: Rate = 0.0
 
@@ -66,7 +65,7 @@ class EverydayConfig(NetworkConfig):
             )
         own = (self.time_warp, self.scaling, self.sway, self.leak, self.wobble, self.sharpness)
         placement = PlacementAugmentation(*own) if any(own) else None
-        shares = (self.vibration_share, self.slow_share, self.no_gravity_share)
+        shares = (self.slow_share, self.no_gravity_share)
         if not any(shares):
             return placement
         return DeviceAugmentation(placement, self.rate_hz or RATE_HZ, *shares)
@@ -118,7 +117,7 @@ CONFIGS = {
         sensors=("acc",),
         rate_hz=RATE_HZ,
         window_seconds=5,
-        epochs=12,
+        epochs=18,
         temperature=1.0,
         draws=64_000,
         keep="last",
@@ -134,5 +133,7 @@ CONFIGS = {
         leak=0.2,
         wobble=0.3,
         sharpness=0.5,
+        slow_share=0.15,
+        no_gravity_share=0.2,
     ): "The bundled model: seven activities from any accelerometer, turned any way",
 }

@@ -30,7 +30,9 @@ _FIRST_RELEASE: dict[str, dict[str, Any]] = {
     "deepconvlstm": {"time_budget": 1700.0},
     "gu_sdae": {"zca_rescale": False, "refit": False, "refit_epochs": 0},
 }
-_SECOND_RELEASE: dict[str, dict[str, Any]] = {}
+_SECOND_RELEASE: dict[str, dict[str, Any]] = {
+    "everyday": {"epochs": 12, "slow_share": 0.0, "no_gravity_share": 0.0},
+}
 # By release and config name, the values that differed from those of the release after it.
 _LEGACY_DEFAULTS = {2: _SECOND_RELEASE, 1: _FIRST_RELEASE}
 

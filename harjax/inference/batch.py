@@ -290,8 +290,7 @@ def _tell(name: str, result: Timeline | Exception, progress: Progress, verbose: 
     elif verbose:
         progress.say(_describe(name, result))
     else:
-        found = [*result.notes, *map(notes.warning, result.warnings)]
-        notes.warn(notes.prefixed(f"{name}: ", note) for note in found)
+        notes.warn(notes.warning(f"{name}: {text}") for text in result.warnings)
 
 
 def _describe(name: str, timeline: Timeline) -> str:

@@ -13,7 +13,7 @@ from harjax.inference.epochs import Epochs, enmo
 # In g. Each axis must have pointed both up and down this far, or the sphere is not determined.
 _MIN_REACH = 0.3
 _MIN_STATIONARY_EPOCHS = 50
-# In g. A fit that leaves a larger mean error is rejected, as in the paper.
+# In g. A fit that leaves a larger mean error is rejected, as in GGIR and actipy.
 _MAX_ERROR = 0.01
 # In g. Errors beyond this count linearly, so that a few epochs in a lift or a car do no harm.
 _OUTLIER_ERROR = 0.01
@@ -37,6 +37,8 @@ def autocalibrate(epochs: Epochs) -> tuple[Calibration | None, str]:
     poses = poses[poses.any(axis=1)]  # Some devices write zeros while they sleep.
     if len(poses) < _MIN_STATIONARY_EPOCHS or not _cover_the_sphere(poses):
         return None, "ENMO is not calibrated: the device did not rest in enough different poses."
+    # Idle sleep repeats one noisy sample for hours, and that must count only once.
+    poses = np.unique(poses, axis=0)
     calibration = _fit_sphere(poses)
     before, after = (np.abs(_errors(each)).mean() for each in (poses, calibration.apply(poses)))
     if after > _MAX_ERROR:

@@ -1,6 +1,7 @@
 """Turns one recording, of any length, into its timeline."""
 
 import dataclasses
+import itertools
 import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -128,8 +129,6 @@ def predict_recording(
     if isinstance(recording, Recording) and settings.reading != ReadOptions():
         raise HarjaxError(f"{', '.join(reading)}: give that to read_recording, or a path here.")
     timeline = timeline_of(load_model(model), recording, settings)
-    if not isinstance(recording, Recording):
-        notes.warn(timeline.notes)  # For a `Recording`, `read_recording` has raised these.
     notes.warn(map(notes.warning, timeline.warnings))
     return timeline
 
@@ -166,7 +165,7 @@ def timeline_of(
         unknown=_unknown(probabilities, found.ood_scores, settings),
         clock=found.clock,
         span=found.span,
-        notes=(*found.notes, *own_notes),
+        notes=(*itertools.filterfalse(notes.is_warning, found.notes), *own_notes),
         motion=_motion(found.levels, model),
         enmo=enmo,
         valid_hours=settings.valid_hours,
@@ -174,6 +173,7 @@ def timeline_of(
     warnings = (
         *_signal_warnings(timeline, found.levels[~not_worn], Detector(model)),
         *found.warnings,
+        *map(notes.without_prefix, filter(notes.is_warning, found.notes)),
         *_model_warnings(timeline, model, settings),
     )
     return dataclasses.replace(timeline, warnings=warnings)

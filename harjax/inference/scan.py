@@ -77,7 +77,8 @@ def scan(model: Model, chunks: Iterable[Recording], step: int) -> Scan:
     found = classifier.finish(name)
     warnings = list(_slow_sensor_warnings(match.sensors, intervals, model.rate_hz))
     if short := sum(length < model.window for length in classifier.segment_lengths):
-        warnings.append(f"{short} stretches between gaps are shorter than a window, and left out.")
+        which = "1 stretch between gaps is" if short == 1 else f"{short} stretches between gaps are"
+        warnings.append(f"{which} shorter than a window, and left out.")
     return Scan(
         found["starts"],
         found["segments"],

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from harjax import notes
 from harjax.data.days import Day
 from harjax.data.timeline import NOT_WORN, UNKNOWN, Timeline
 from harjax.data.windows import runs
@@ -174,7 +173,7 @@ def section(name: str, timeline: Timeline, summary: pd.DataFrame) -> Section:
         _tables(timeline, summary, [strip.title for strip in strips]),
         int(summary["valid_day"].sum()),
         summary["wear_minutes"].sum() / 60,
-        (*filter(notes.is_warning, timeline.notes), *timeline.warnings),
+        timeline.warnings,
         timeline.notes,
     )
 

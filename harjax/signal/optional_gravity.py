@@ -17,8 +17,6 @@ _MIN_MEAN_WITH_GRAVITY = 0.3
 _POWER_ITERATIONS = 6
 # A slow sensor has this share of the model's rate: 12.5 Hz, as many loggers have, against 20.
 _SLOW_RATE_SHARE = 0.625
-# The largest deviation of a vehicle's vibration, in m/s², and the time scale of its sway.
-_MAX_VIBRATION, _SWAY_SECONDS = 0.7, 0.5
 
 
 def _squared_norm(vectors: Array) -> Array:
@@ -70,14 +68,12 @@ class DeviceAugmentation:
     Attributes:
         placement: The augmentation that comes first, if any.
         rate_hz: The windows' sampling rate.
-        vibration_share: The share of windows that are shaken, as in a vehicle.
         slow_share: The share of windows that are sampled slowly, with no anti-aliasing filter.
         no_gravity_share: The share of windows that lose their gravity.
     """
 
     placement: Callable[[Array, Array, Sequence[str]], Array] | None
     rate_hz: float
-    vibration_share: float
     slow_share: float
     no_gravity_share: float
 
@@ -85,31 +81,15 @@ class DeviceAugmentation:
         import jax
         import jax.numpy as jnp
 
-        placement_key, noise_key, key = jax.random.split(key, 3)
+        placement_key, key = jax.random.split(key)
         if self.placement:
             x = self.placement(placement_key, x, channels)
-        shaken, strength, slow, no_gravity, blend = jax.random.uniform(key, (5, len(x), 1, 1))
-        if self.vibration_share:
-            white = jax.random.uniform(noise_key, (len(x), 3, x.shape[1]), minval=-1, maxval=1)
-            noise = (white @ _road_filter(x.shape[1], self.rate_hz).T).transpose(0, 2, 1)
-            x += (shaken < self.vibration_share) * strength * _MAX_VIBRATION * noise
+        slow, no_gravity, blend = jax.random.uniform(key, (3, len(x), 1, 1))
         slowed = (x.transpose(0, 2, 1) @ _slow_sampling(x.shape[1]).T).transpose(0, 2, 1)
         x = jnp.where(slow < self.slow_share, slowed, x)
         # Devices estimate gravity in many ways, from a long mean to a low-pass filter.
         gravity = blend * gravity_in(x, self.rate_hz) + (1 - blend) * x.mean(1, keepdims=True)
         return jnp.where(no_gravity < self.no_gravity_share, x - gravity, x)
-
-
-def _road_filter(length: int, rate_hz: float) -> np.ndarray:
-    """The matrix (time, time) that turns uniform noise from -1 to 1 into that of a ride.
-
-    The result has a deviation of about 1. Half of its power is white, from the engine and the road,
-    and half is slow, from braking and turning.
-    """
-    lags = (np.arange(length)[:, None] - np.arange(length)) / rate_hz
-    slow = np.exp(-np.abs(lags) / _SWAY_SECONDS)
-    slow /= np.linalg.norm(slow, axis=1, keepdims=True)
-    return (np.sqrt(1.5) * (np.eye(length) + slow)).astype(np.float32)
 
 
 def _slow_sampling(length: int) -> np.ndarray:

@@ -26,8 +26,8 @@ def model():
 def test_it_takes_five_seconds_of_acceleration_and_knows_seven_classes(model):
     assert (model.channels, model.rate_hz, model.window) == (("acc_x", "acc_y", "acc_z"), 20, 100)
     assert " ".join(model.labels) == "still walking upstairs downstairs running cycling other"
-    assert {"reference", "durations"} <= set(model.statistics)
-    assert sum(file.stat().st_size for file in FOLDER.iterdir()) < 2e6
+    assert {"reference", "durations", "switch_rates"} <= set(model.statistics)
+    assert sum(file.stat().st_size for file in bundled.FOLDER.glob("everyday*/*")) < 3e6
     described = (FOLDER / "model.json").read_text() + json.dumps(model.seen.runs)
     assert not re.search(r'"(/|~|\w:\\)', described)
 
@@ -38,8 +38,10 @@ def test_a_run_of_the_same_name_comes_first(toy_run, tmp_path, monkeypatch):
     assert harjax.load_model("everyday").labels == toy_run.model.labels
 
 
-def test_turning_real_windows_changes_no_probability(model):
+@pytest.mark.parametrize("gravity", [True, False])
+def test_turning_real_windows_changes_no_probability(gravity, model):
     x = harjax.load_windows("watch", rate_hz=20, window=100).x[::8, :, :3]
+    x = x if gravity else x - x.mean(1, keepdims=True)
     expected = model.predict_proba(x)
     assert len(np.unique(expected.argmax(1))) > 1
     for turn in (-np.eye(3), *ortho_group.rvs(3, 3, random_state=0)):
@@ -60,11 +62,10 @@ def test_the_card_gives_the_results_of_these_weights(model, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "experiments/everyday")
     monkeypatch.syspath_prepend(ROOT / "experiments")
     card, measuring = map(importlib.import_module, ("publish.everyday_card", "measuring"))
-    for name in ("training", "unseen", "few_labels"):
+    for name in ("training", "unseen", "few_labels", "free_living", "clips"):
         assert card.result(name)["weights"] == measuring.weights_digest(), name
     config = harjax.get_config("everyday")
     assert model.members[0].config == config.replace(final=True)
-    left_out = card.result("left_out")
-    assert config.temperature == left_out["temperature"]
-    shorter = {field: left_out["config"][field] for field in ("epochs", "temperature")}
-    assert config.from_dict(left_out["config"]) == config.replace(**shorter)
+    assert config.from_dict(card.result("left_out")["config"]) == config
+    for name, expected in importlib.import_module("usual_day").statistics(model.labels).items():
+        np.testing.assert_allclose(model.statistics[name], expected, err_msg=name)
