@@ -131,9 +131,12 @@ def expected_labels(drawn, run):
     """The labels that train, by arithmetic on the fields and on the subjects that are reported."""
     fields, subjects = drawn.fields, run.metrics["subjects"]
     per_subject = {"run=walk": [1, 2], "run=": [1, 1]}.get(drawn.flags.get("relabel"), [1, 1, 1])
-    groups = [subjects["train"], subjects["validation"] if run.metrics["refit"] else []]
+    # A small sample may miss a subject, so those who train are counted as all the others.
+    tested = 1 if fields.get("protocol") == "validation_kfold" else len(subjects["test"])
+    validated = len(subjects["validation"])
+    groups = [SUBJECTS - tested - validated, validated if run.metrics["refit"] else 0]
     total = 0
-    for count in (EACH * share * len(group) for group in groups if group for share in per_subject):
+    for count in (EACH * share * group for group in groups if group for share in per_subject):
         kept = max(round(count * fields.get("train_fraction", 1)), 1)
         total += max(round(kept * fields.get("label_fraction", 1)), 1)
     return 0 if fields.get("supervision") == "none" else total
