@@ -160,7 +160,9 @@ class TrainingRecord:
         named: set[str] = set()
         same_names: set[str] = set()
         for run in self.runs:
-            same = run.dataset == dataset != "arrays"
+            # All data given as arrays has one name, so that name says nothing of its people.
+            same = run.dataset == dataset and dataset != "arrays"
+            # The first release kept no signatures, so its windows are known by their subjects.
             if not run.marked and (same or run.fingerprint == windows.fingerprint()):
                 trained |= np.isin(windows.subjects, list(present.intersection(run.train)))
                 validated |= np.isin(windows.subjects, list(present.intersection(run.validation)))

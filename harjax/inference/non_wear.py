@@ -1,7 +1,8 @@
 """Non-wear detection, by the rule of the UK Biobank study (Doherty et al., PLOS ONE 2017).
 
-Ten seconds are stationary if all three axes have a standard deviation under 13 mg (see `epochs`).
-The device is not worn where such epochs follow each other for at least an hour.
+Ten seconds are stationary if all three axes have a standard deviation under 13 mg, which is
+`STATIONARY_DEVIATION` in epochs.py. Actigraphy calls such a fixed interval an epoch. The device is
+not worn where stationary epochs follow each other for at least an hour.
 """
 
 import numpy as np

@@ -1,7 +1,9 @@
 """Early stopping, and the choice of the epoch whose model is kept.
 
 An epoch is better than another if its validation metric is higher. A tie goes to the lower
-validation loss. `patience` ends training after that many epochs without a better one.
+validation loss. `patience` ends training after that many epochs without a better one. With
+`patience_on="training"` it counts epochs without a higher training accuracy, and with "both" it
+ends as soon as either count runs out. `Trainer` applies these rules after each epoch.
 """
 
 from collections.abc import Sequence

@@ -1,5 +1,5 @@
 """The unit rules of runs from before `compat.scores_unit_hypotheses`.
 
 They are kept so that those runs read their data as they did, and must not be changed. Their
-thresholds were tuned by hand.
+thresholds were tuned until the known cases passed.
 """
