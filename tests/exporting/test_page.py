@@ -106,7 +106,7 @@ def events(times, rotationRate=None, **accelerations):
 def assert_as_predicted(shown, model, times, **sensors):
     """The last window may still be waiting for the samples that follow it."""
     recording = Recording({name: Sensor(times, values) for name, values in sensors.items()})
-    timeline, count = harjax.predict_recording(model, recording), len(shown)
+    timeline, count = harjax.predict_recording(model, recording, smooth=1), len(shown)
     assert len(timeline.starts) - 1 <= count <= len(timeline.starts)
     assert set(timeline.stretches[:count]) == {0, 1}
     np.testing.assert_allclose([p["start"] for p in shown], timeline.starts[:count], atol=1e-6)
