@@ -1,4 +1,6 @@
+import gc
 import os
+import sys
 import tempfile
 from pathlib import Path
 
@@ -21,6 +23,16 @@ if "HARJAX_TEST_CACHE" not in os.environ:
 os.environ["HARJAX_CACHE_DIR"] = os.environ["HARJAX_TEST_CACHE"]
 os.environ["JAX_COMPILATION_CACHE_DIR"] = os.environ["HARJAX_TEST_CACHE"] + "/compiled"
 os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.02"
+
+
+@pytest.fixture(autouse=True)
+def few_compiled_programs():
+    """JAX keeps each compiled program mapped, and Linux allows a process about 65,000 mappings."""
+    yield
+    mappings = Path("/proc/self/maps")
+    if "jax" in sys.modules and mappings.exists() and mappings.read_bytes().count(b"\n") > 30_000:
+        sys.modules["jax"].clear_caches()
+        gc.collect()
 
 
 @pytest.fixture
