@@ -45,6 +45,8 @@ _RUN_CONTENTS = frozenset(
 
 def is_own_file(path: Path) -> bool:
     """Whether it is a timeline, a summary, a page, a plot or an ONNX file that harjax wrote."""
+    if path.name.lower().startswith("manifest."):  # It may be a timeline that the user corrected.
+        return False
     start = _first_bytes(path)
     if start.startswith(b"%PDF"):  # A PDF keeps its metadata at the end.
         return _PDF_CREATOR in path.read_bytes()

@@ -67,6 +67,14 @@ def test_a_timeline_with_a_column_of_the_users_is_theirs(study, toy_run):
         harjax.predict(toy_run.model, study, out=study / "all.csv")
 
 
+def test_a_manifest_with_a_timelines_columns_is_the_users(study):
+    (study / "manifest.csv").write_text("start,end,activity,confidence,file\n0,6,walk,1,anna.csv\n")
+    with pytest.raises(harjax.HarjaxError, match="would be overwritten"):
+        check_outputs([study / "manifest.csv"], [study])
+    with pytest.warns(harjax.HarjaxWarning, match="not in the manifest"):
+        assert harjax.load_windows(study, manifest_columns="confidence=").labels == ("walk",)
+
+
 def test_the_models_folder_is_an_input_too(study, toy_run, tmp_path, cli):
     run = shutil.copytree(toy_run.folder, tmp_path / "run")
     (run / "notes").write_text("mine")

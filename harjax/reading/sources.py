@@ -8,6 +8,7 @@ from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from harjax import compat, notes
+from harjax.data.names import listed
 from harjax.errors import HarjaxError
 from harjax.reading import apps
 from harjax.reading.archives import Member, file_member, is_archive, open_members
@@ -162,6 +163,7 @@ def source_of_tables(
             metadata += "".join(map("\n{}={}".format, table.header, table.sample[0]))
     tables = _chosen_by_part_flag(tables, options.part, where)
     found = [_SensorTable(table, *sensors_in(table, metadata, options)) for table in tables]
+    dropped = _notes_on_tables_without_sensors(found)
     found = [entry for entry in found if entry.sensors]
     if not found:
         raise no_sensor(where, tables, options)
@@ -170,8 +172,16 @@ def source_of_tables(
         own_notes += dict.fromkeys(entry.app.caution for entry in found if entry.app.caution)
     if len(found) > 1 and options.columns and "=" not in options.columns:
         own_notes += _follow_file_names(found)
+    own_notes += dropped
     extractors = [Extractor(*entry, options, texts) for entry in _prefer_calibrated(found)]
     return Source(where, extractors, metadata, own_notes)
+
+
+def _notes_on_tables_without_sensors(found: list[_SensorTable]) -> list[str]:
+    names = [entry.table.name for entry in found if not entry.sensors]
+    names = [name for name in names if name.lower() != "metadata"]
+    text = f"Left out tables with no sensor that harjax knows: {listed(names)}."
+    return [notes.left_out(text)] if names else []
 
 
 def _chosen_by_part_flag(tables: list[Table], part: str, where: str) -> list[Table]:

@@ -101,10 +101,19 @@ def test_sessions_taken_as_subjects_get_a_warning_whose_layout_works(names, peop
 
 @pytest.mark.parametrize(
     "names",
-    ["p_1 p_2", "sub-01 sub-02", "HC01 HC02 PD01", "control_1 control_2", "anna_day1 bo_day1"],
+    ["p_1 p_2", "sub-01 sub-02", "HC01 HC02 PD01 PD02", "control_1 control_2", "anna_day1 bo_day1"],
 )
 def test_numbered_people_are_not_taken_for_sessions(names):
     assert not list(session_notes(names.split(), "{subject}/{activity}"))
+
+
+@pytest.mark.parametrize(
+    "endings", ["_s1 _s2", "_d1 _d2", "_run1 _run2", "_01 _02", "1 2", "_mon _tue", "01a 01b"]
+)
+def test_stems_that_share_their_endings_are_sessions(endings):
+    names = [stem + ending for stem in ("anna", "bob") for ending in endings.split()]
+    (note,) = session_notes(names, "{subject}/{activity}")
+    assert f"{names[0]}, {names[1]} are taken as different" in note
 
 
 def test_sessions_that_no_layout_would_join_are_to_be_renamed():

@@ -197,6 +197,35 @@ def test_a_row_with_no_end_reaches_the_end_with_a_warning(tmp_path):
         harjax.load_windows(tmp_path)
 
 
+def test_labels_that_begin_just_before_the_clock_do_not_rule_it_out(tmp_path):
+    write_study(tmp_path, "uptime", "uptime", [(JUNE, 42, [-2, 58, 128])])
+    with pytest.raises(HarjaxError, match="--manifest_times=own_clock"):
+        opened(tmp_path)
+
+
+@pytest.mark.parametrize("clock", ["offset", "unix"])
+@pytest.mark.parametrize("layout", ["2025-06-03 {}", "{}:00", "{}"])
+def test_a_header_can_say_utc(clock, layout, tmp_path):
+    row = ["walk", layout.format("09:40"), layout.format("09:50")]
+    write_hours(tmp_path, JUNE, clock, 3, ["start_utc", "End (UTC)"], row)
+    assert labelled_seconds(tmp_path) == [7800, 8400]
+
+
+def test_a_diary_against_a_recording_with_no_dates_is_asked_about(tmp_path):
+    write_hours(tmp_path, JUNE, "uptime_ms", 1, ["start", "end"], ["walk", "09:31", "09:40"])
+    with pytest.raises(HarjaxError, match="=own_clock.*=time_of_day, with --start_time"):
+        opened(tmp_path, time_unit="ms")
+    flags = {"manifest_times": "time_of_day", "start_time": "2025-06-03T09:30:00"}
+    assert labelled_seconds(tmp_path, time_unit="ms", **flags) == [60, 600]
+
+
+def test_a_blank_date_moves_on_at_midnight(tmp_path):
+    rows = ["walk", "2025-06-03", "23:55", "00:05"], ["sit", "", "00:05", "00:09"]
+    night = JUNE.replace(hour=23, minute=50)
+    write_hours(tmp_path, night, "local", 1, ["date", "start", "end"], *rows)
+    assert labelled_seconds(tmp_path) == [300, 1140]
+
+
 def test_afternoon_times_with_no_pm_are_not_taken_as_minutes_and_seconds(tmp_path):
     start = JUNE.replace(hour=13, minute=0)
     write_hours(tmp_path, start, "local", 1, ["start", "end"], ["walk", "1:30", "1:45"])
@@ -269,8 +298,9 @@ def test_the_second_releases_run_on_a_manifest_scores_as_it_did(tmp_path, monkey
     monkeypatch.chdir(tmp_path)
     run = tmp_path / "runs" / entry["folder"]
     before = json.loads((run / "metrics.json").read_text())["test"]
-    config = json.loads((run / "config.json").read_text()) | {"dataset": str(tmp_path / "diary")}
-    (run / "config.json").write_text(json.dumps(config))
+    old_path = json.dumps(json.loads((run / "config.json").read_text())["dataset"])
+    for path in run.glob("*.json"):  # The run names the folder where its data once was.
+        path.write_text(path.read_text().replace(old_path, json.dumps(str(tmp_path / "diary"))))
     _, printed, said = cli("evaluate", run, "--json")
     assert json.loads(printed)["confusion"] == before["confusion"]
     assert "misplaced" not in printed + said and "changed" not in printed + said
@@ -283,7 +313,8 @@ def test_the_dry_runs_page_shows_each_span_over_its_motion(tmp_path, cli):
     command = ["train", "--dry_run", f"--dataset={tmp_path}", f"--report={page}"]
     for _ in range(2):
         status, printed, _ = cli(*command)
-        assert status == 0 and "labels.html" not in printed
+        assert status == 0
+    assert "labels.html: a file that harjax wrote" in printed
     html = page.read_text()
     assert "<b>walk" not in html and html.count("<svg") == 2
     walk = re.search(r'<rect x="(\S+)" y="\S+" width="(\S+)"[^>]*><title>&lt;b&gt;walk', html)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from toys import HEADER, motion, write_recording, write_table
 
+from harjax import read_recording
 from harjax.inference.folders import recordings_in
 from harjax.reading.opening import formats
 from harjax.reading.options import ReadOptions
@@ -16,6 +17,9 @@ def listed(root, *names):
     for name in names:
         if "Gyro" in name:
             write_recording(root / name, TIMES, motion(1, TIMES)[:, 3:], [HEADER[0], *HEADER[4:]])
+        elif "bare" in name:
+            (root / name).parent.mkdir(exist_ok=True)
+            np.savetxt(root / name, motion(1, TIMES)[:, :3], delimiter=",")
         elif "steps" in name:
             write_table(root / name, ["time", "steps"], [[0, 1], [1, 3]])
         else:
@@ -29,6 +33,8 @@ def listed(root, *names):
     [
         (["anna/a.csv", "bo/a.csv"], ["anna/a.csv", "bo/a.csv"]),
         (["anna.csv", "bo.csv"], ["anna.csv", "bo.csv"]),
+        (["anna/bare.csv", "bo/bare.csv"], ["anna/bare.csv", "bo/bare.csv"]),
+        (["bare1.csv", "bare2.csv"], ["bare1.csv", "bare2.csv"]),
         (["anna.cwa", "bo.zip"], ["anna.cwa", "bo.zip"]),
         (["anna/Accelerometer.csv", "anna/Gyroscope.csv"], ["anna"]),
     ],
@@ -41,6 +47,23 @@ def test_an_export_is_one_recording_whatever_else_is_in_it(tmp_path):
     parts = ("Accelerometer.csv", "AccelerometerUncalibrated.csv", "Gyroscope.csv")
     found = listed(tmp_path, *parts, "analysis/steps.csv", "Camera/1.jpg")
     assert found == [["."], ["Camera/1.jpg"]]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["anna_accelerometer.csv", "bo_accelerometer.csv"],
+        ["Accelerometer anna.csv", "Accelerometer bo.csv"],
+        ["anna/walk.csv", "bo/Gyro_walk.csv"],
+    ],
+)
+def test_two_peoples_files_are_two_recordings(names, tmp_path):
+    assert listed(tmp_path, *names) == [names, []]
+
+
+def test_a_table_that_a_recording_does_not_use_is_named(tmp_path):
+    assert listed(tmp_path, "Accelerometer.csv", "steps.csv") == [["."], []]
+    assert "no sensor that harjax knows: steps." in " ".join(read_recording(tmp_path).notes)
 
 
 def test_files_that_are_no_recording_are_named(tmp_path):

@@ -22,6 +22,7 @@ from harjax.reading.sources import is_metadata
 # Reasons for leaving a file out. Each completes "Left out 2 files ...".
 NO_READINGS = "with no sensor readings"
 METADATA = "with notes or metadata"
+OWN_OUTPUT = "that harjax wrote"
 UNKNOWN_FORMAT = "in no format of recordings"
 
 

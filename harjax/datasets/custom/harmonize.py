@@ -16,7 +16,7 @@ from harjax.data.names import in_natural_order, listed
 from harjax.data.recording import Recording, Sensor, typical_interval
 from harjax.data.resampling import even_segments
 from harjax.data.windows import UNLABELLED, Track
-from harjax.datasets.custom.files import METADATA, UNKNOWN_FORMAT, DatasetFiles
+from harjax.datasets.custom.files import METADATA, OWN_OUTPUT, UNKNOWN_FORMAT, DatasetFiles
 from harjax.datasets.custom.sessions import session_notes
 from harjax.errors import HarjaxError
 
@@ -220,7 +220,7 @@ def _left_out_notes(left_out: Sequence[tuple[str, str]]) -> Iterator[str]:
     for reason in dict.fromkeys(reason for _, reason in left_out):
         names = [name for name, why in left_out if why == reason]
         text = f"{len(names)} file{'s' * (len(names) > 1)} {reason}: {listed(names, 5)}."
-        if reason in (METADATA, UNKNOWN_FORMAT):
+        if reason in (METADATA, OWN_OUTPUT, UNKNOWN_FORMAT):
             yield notes.left_out(f"Left out {text}")
         else:
             yield notes.warning(f"left out {text}")

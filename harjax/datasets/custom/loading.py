@@ -11,7 +11,7 @@ from harjax.data.memory import DiskSpill
 from harjax.data.names import listed
 from harjax.data.recording import Recording
 from harjax.datasets.custom import edge_impulse
-from harjax.datasets.custom.files import DatasetFiles, Entry
+from harjax.datasets.custom.files import OWN_OUTPUT, DatasetFiles, Entry
 from harjax.datasets.custom.harmonize import harmonize
 from harjax.datasets.custom.infer_layout import infer_layout
 from harjax.datasets.custom.layout import layout_entries
@@ -20,8 +20,8 @@ from harjax.datasets.custom.manifest.entries import manifest_entries
 from harjax.datasets.custom.tables import folder_entries, table_entries
 from harjax.datasets.options import DataOptions
 from harjax.errors import HarjaxError
-from harjax.outputs import own_files
-from harjax.reading.archives import Member, file_member, folder_members, is_archive, open_members
+from harjax.outputs import is_own_file, own_files
+from harjax.reading.archives import file_member, folder_members, is_archive, open_members
 from harjax.reading.options import ReadOptions
 from harjax.reading.raw_recording import finish
 
@@ -37,8 +37,8 @@ def read_custom_dataset(
     with contextlib.ExitStack() as stack:
         spill = stack.enter_context(DiskSpill())
         if path.is_dir() or is_archive(path):
-            members = _without_outputs(path, stack.enter_context(open_members(path)), version)
-            files = DatasetFiles(path, members, options, version)
+            files = DatasetFiles(path, stack.enter_context(open_members(path)), options, version)
+            _leave_out_outputs(files)
             entries = _entries_of_folder(files)
         else:
             files = DatasetFiles(path.parent, [], options, version)
@@ -51,12 +51,13 @@ def read_custom_dataset(
     return dataclasses.replace(dataset, test_recordings=tuple(test_recordings))
 
 
-def _without_outputs(root: Path, members: list[Member], version: int) -> list[Member]:
-    """A data set's folder may also hold runs and timelines, which are not recordings."""
-    if not root.is_dir() or not compat.reads_every_file_in_study(version):
-        return members
-    outputs = own_files(root, [member.name for member in members])
-    return [member for member in members if member.name not in outputs]
+def _leave_out_outputs(files: DatasetFiles) -> None:
+    """A data set's folder may also hold runs and timelines. Only the runs go unmentioned."""
+    if files.root.is_dir() and compat.reads_every_file_in_study(files.version):
+        outputs = own_files(files.root, [member.name for member in files.members])
+        files.members = [member for member in files.members if member.name not in outputs]
+        single = (name for name in sorted(outputs) if is_own_file(files.root / name))
+        files.left_out += [(name, OWN_OUTPUT) for name in single]
 
 
 def _read_all(

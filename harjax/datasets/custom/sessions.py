@@ -36,6 +36,16 @@ _PATTERNS = tuple(
 )
 
 
+# Any short ending, as in anna_s1, anna1, anna_mon or P01a. It counts if several stems share it.
+_ENDING = re.compile(
+    r"(?P<person>.+?)(?P<gap>[ _-]|(?<![\d _-])(?=\d+$)|(?<=\d)(?=[a-z]$))"
+    r"(?P<session>(?!p\d|sub)[a-z]{0,3}\d{1,2}|[a-z]{1,3})",
+    re.IGNORECASE,
+)
+# Stems that name a group of people, as in HC01 or control_1.
+_GROUP_STEM = re.compile(rf"[A-Z]+|(?i:[a-z]{{1,2}}|{_GROUP})")
+
+
 def are_sessions(names: Collection[str]) -> bool:
     """Whether there are several names, and each only names a session, as day1 and monday do."""
     return len(names) > 1 and all(map(_PATTERNS[0].fullmatch, names))
@@ -45,6 +55,8 @@ def session_notes(subjects: Collection[str], layout: str) -> Iterator[str]:
     """Warns if subjects differ only by session. `layout` gave their names, or is empty."""
     names = in_natural_order(subjects)
     matches = [next(filter(None, (p.fullmatch(name) for p in _PATTERNS)), None) for name in names]
+    if not any(matches):
+        matches = _shared_endings(names)
     people = [m["person"] if m else name for m, name in zip(matches, names, strict=True)]
     person, count = Counter(people).most_common(1)[0]
     if count < 2:
@@ -61,6 +73,17 @@ def session_notes(subjects: Collection[str], layout: str) -> Iterator[str]:
         f"flatter the model. If they are one person, {advice}.",
         notes.Kind.SPLIT,
     )
+
+
+def _shared_endings(names: list[str]) -> list[re.Match[str] | None]:
+    """Each name as a stem and an ending, if several stems have the same two or more endings."""
+    matches = [_ENDING.fullmatch(name) for name in names]
+    matches = [m if m and not _GROUP_STEM.fullmatch(m["person"]) else None for m in matches]
+    endings: dict[str, set[str]] = {}
+    for match in filter(None, matches):
+        endings.setdefault(match["person"], set()).add(match["session"])
+    counts = Counter(frozenset(own) for own in endings.values() if len(own) > 1)
+    return matches if max(counts.values(), default=0) > 1 else [None] * len(names)
 
 
 def _name_pattern(matches: list[re.Match[str] | None]) -> str:

@@ -27,6 +27,9 @@ from harjax.reading.options import DATE_ORDERS
 
 # People note times to the second, so a smaller difference tells nothing.
 _ROUNDING_SECONDS = 1.0
+# Labels may begin a little before their recording. That rules an interpretation out only if it is
+# over this share of the shift between it and its rival.
+_EARLY_SHARE = 0.5
 # A span that ends after this multiple of the recording's length may be in another unit.
 FAR_PAST_END_RATIO = 1.5
 # Spans that overlap by less than this only touch. Unix times in float64 are good to 0.2 µs.
@@ -94,13 +97,21 @@ class _Fit:
         edges = (itertools.chain(*itertools.chain(*fit.places)) for fit in (self, other))
         return all(a == b or abs(a - b) <= _ROUNDING_SECONDS for a, b in zip(*edges, strict=True))
 
+    def shift_from(self, other: "_Fit") -> float:
+        """The most seconds between the two places of a row's start."""
+        pairs = zip(self.places, other.places, strict=True)
+        shifts = (abs(own[0][0] - theirs[0][0]) for own, theirs in pairs if own and theirs)
+        return max(filter(math.isfinite, shifts), default=0.0)
+
     def rules_out(self, rival: "_Fit") -> bool:
         """Labels often outlast their recording a little, so ending late seldom rules one out."""
         if len(rival.missed) == len(rival.places):
             return True
         if self.missed or self.early > _ROUNDING_SECONDS:
             return False
-        if rival.missed or rival.early > _ROUNDING_SECONDS:
+        if rival.missed or rival.early > max(
+            _ROUNDING_SECONDS, _EARLY_SHARE * self.shift_from(rival)
+        ):
             return True
         ends_with_recording = abs(self.late) <= _ROUNDING_SECONDS
         if ends_with_recording and rival.late > _ROUNDING_SECONDS:
@@ -237,11 +248,11 @@ def _check_not_times_of_day(rows: Sequence[LabelledRow], how: Interpretation, wh
         by_file.setdefault(row.file, []).append(row)
     if not all(map(_could_be_times_of_day, by_file.values())):
         return
+    remedy = "--timezone or am and pm if needed" if rows[0].clock.start_time else "--start_time"
     raise HarjaxError(
         f"{where}: its times, such as {rows[0].as_written}, could be {_described(how, rows)} "
         f"(--manifest_times={how.clock}) or times of day (--manifest_times={TIME_OF_DAY}, with "
-        f"--timezone or am and pm if needed). {rows[0].file} {_extent(rows[0].clock)}. Give one of "
-        "these flags."
+        f"{remedy}). {rows[0].file} {_extent(rows[0].clock)}. Give one of these flags."
     )
 
 
@@ -250,7 +261,7 @@ def _could_be_times_of_day(rows: Sequence[LabelledRow]) -> bool:
     clock = rows[0].clock
     stamps = [stamp for stamp in _stamps(rows) if stamp.form is not Form.BLANK]
     times = [stamp.time_of_day for stamp in stamps]
-    if not clock.start_time or not times or any(map(math.isnan, times)):
+    if not times or any(map(math.isnan, times)) or (not clock.start_time and min(times) < 3600):
         return False
     # Elapsed times usually begin like 00:02:30, and a diary seldom begins just after midnight.
     if any(0 < stamp.value == stamp.time_of_day < 3600 for stamp in stamps):

@@ -11,7 +11,7 @@ from harjax import compat, notes
 from harjax.data.names import listed
 from harjax.data.windows import EVERYONE
 from harjax.datasets.custom.files import DatasetFiles, is_split_name
-from harjax.datasets.custom.manifest.timestamps import SAMPLES, is_time_alone
+from harjax.datasets.custom.manifest.timestamps import SAMPLES, is_time_alone, lacks_zone
 from harjax.datasets.custom.tables import find_column, find_columns
 from harjax.errors import HarjaxError
 from harjax.reading.archives import Member
@@ -67,6 +67,8 @@ def read_rows(
     if any(UNREADABLE in cell for cell in rows.to_numpy().ravel()):
         raise HarjaxError(f"{where} has text in an unknown encoding. Give --encoding.")
     _join_dates(rows)
+    if compat.decides_manifest_clock_once(files.version):
+        _mark_utc(rows, {role: frame.columns[column] for role, column in roles.items()})
     if not manifest.name.lower().endswith(_SPREADSHEET_SUFFIXES):
         for note in encoding_notes(head_text(manifest, options)[1], options):
             files.notes.append(notes.prefixed(f"{manifest.name}: ", note))
@@ -132,6 +134,13 @@ def _join_dates(rows: pd.DataFrame) -> None:
             filled: Iterable[str] = itertools.accumulate(dates, lambda above, own: own or above)
             pairs = zip(filled, rows[role], strict=True)
             rows[role] = [f"{d} {t}".strip() if is_time_alone(t) else t for d, t in pairs]
+
+
+def _mark_utc(rows: pd.DataFrame, titles: dict[str, str]) -> None:
+    """Under a title such as "Start (UTC)", each time that states no zone is in UTC."""
+    for role in ("start", "end"):
+        if "utc" in titles.get(role, ""):
+            rows[role] = [f"{cell} UTC" if lacks_zone(cell) else cell for cell in rows[role]]
 
 
 def _renamed_header(titles: list[str], files: DatasetFiles, where: str) -> list[str]:

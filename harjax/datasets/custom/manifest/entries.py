@@ -19,6 +19,7 @@ from harjax.datasets.custom.manifest.timestamps import (
     Form,
     date_orders,
     parse_column,
+    past_midnight,
     spreadsheet_dates,
 )
 from harjax.errors import HarjaxError
@@ -50,6 +51,11 @@ def manifest_entries(files: DatasetFiles, manifest: Member) -> Iterator[Entry]:
         yield Entry(raw, subjects.pop(), spans, any(map(is_test_split, group["split"])))
 
 
+def _inherits_date(rows: pd.DataFrame, role: str) -> pd.Series:
+    """Which rows leave their date blank, below a row of the same file."""
+    return (rows["path"] == rows["path"].shift()) & (rows.get(f"{role}_date") == "")
+
+
 class _Labels:
     """Collects each recording's clock, and then aligns all rows at once."""
 
@@ -63,6 +69,8 @@ class _Labels:
                 parse_column(rows[role], units.get(role, 1.0), order, f"{where}: the {role}")
                 for role in Row._fields
             ]
+            starts = past_midnight(starts, _inherits_date(rows, "start"))
+            ends = past_midnight(ends, _inherits_date(rows, "end"))
             self._times[order] = list(map(Row, *spreadsheet_dates(starts, ends), durations))
         self._texts = list(rows[["label", *Row._fields]].itertuples(index=False))
         self._rows: list[LabelledRow] = []

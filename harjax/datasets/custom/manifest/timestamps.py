@@ -86,6 +86,23 @@ def is_time_alone(text: str) -> bool:
     return bool(_TIME_ALONE.fullmatch(text))
 
 
+def lacks_zone(text: str) -> bool:
+    """Whether the text ends in a time of day, with no zone or offset after it."""
+    match = _ZONE_AFTER_TIME.search(text)
+    return bool(match and not match[2])
+
+
+def past_midnight(stamps: list[Timestamp], is_inherited: Iterable[bool]) -> list[Timestamp]:
+    """Moves a date from the row above to the next day, if the times would run backwards."""
+    moved: list[Timestamp] = []
+    for stamp, inherits in zip(stamps, is_inherited, strict=True):
+        days = 0
+        if inherits and moved and stamp.form is moved[-1].form is Form.DATE:
+            days = math.ceil((moved[-1].value - stamp.value) / TIME_UNITS["day"])
+        moved.append(stamp._replace(value=stamp.value + max(days, 0) * TIME_UNITS["day"]))
+    return moved
+
+
 def date_orders(texts: Iterable[str]) -> list[str]:
     """The orders of day, month and year in which all dates are valid. [""] if none needs one."""
     dates = pd.Series([t for t in set(texts) if not is_time_alone(t) and not _is_number(t)])
@@ -129,7 +146,9 @@ def _parse_times(texts: list[str]) -> dict[str, Timestamp]:
     parsed = {}
     for text, seconds, offset in _local_seconds(texts, ""):
         if _MERIDIEM.search(text) or not math.isnan(offset):
-            parsed[text] = Timestamp(Form.TIME, time_of_day=seconds, utc_offset=offset)
+            is_short = _TWO_PARTS.fullmatch(_ZONE_AFTER_TIME.sub(r"\1", text))
+            time_of_day = 60 * seconds if is_short else seconds
+            parsed[text] = Timestamp(Form.TIME, time_of_day=time_of_day, utc_offset=offset)
             continue
         # 09:31 is minutes and seconds as an elapsed time, and hours and minutes as a time of day.
         time_of_day = 60 * seconds if _TWO_PARTS.fullmatch(text) else seconds
