@@ -9,6 +9,7 @@ hypothesis under a softmax, and may only grow away from each quantity's most usu
 import argparse
 import json
 import math
+from collections.abc import Iterator
 from pathlib import Path
 
 import cuts
@@ -23,7 +24,7 @@ from harjax.reading.units.motion import Motion
 
 POINTS = Path(__file__).parents[2] / "harjax/reading/units/points.py"
 # For each quantity: its most usual value, which costs nothing, and the other values in its table.
-KNOTS = {
+KNOTS: dict[str, tuple[float, tuple[float, ...]]] = {
     "mean magnitude": (1, (0.1, 0.7, 0.9, 0.96, 1.05, 1.2, 1.6, 2.5, 5, 12, 100)),
     "calm magnitude": (1, (0.1, 0.6, 0.8, 0.9, 0.96, 1.04, 1.15, 1.5, 2.5, 6)),
     "steady part": (1, (0.05, 0.2, 0.4, 0.6, 0.85, 1.1, 1.4, 2.5, 5)),
@@ -54,12 +55,15 @@ PACED_SHARE = 0.4
 RIDGE = 0.01  # Keeps the points finite where the cuts never confuse two hypotheses.
 G_IN = {"m/s^2": GRAVITY, "g": 1.0, "mg": 1000.0}
 RAD_S_IN = {"rad/s": 1.0, "deg/s": math.degrees(1), "mdps": math.degrees(1000)}
+# A weight, the index of the true hypothesis, and each hypothesis's evidence and priors.
+Example = tuple[float, int, list[tuple[dict[str, float], list[str]]]]
 
 
-def acceleration_examples(rng, cut, values, has_gravity):
-    """Yields (weight, the index of the truth, each hypothesis's evidence and priors)."""
+def acceleration_examples(
+    rng: np.random.Generator, cut: cuts.Cut, values: np.ndarray, has_gravity: bool
+) -> Iterator[Example]:
     motion = Motion(cut.times, values)
-    frames = [None]
+    frames: list[FixedFrame | None] = [None]
     if cut.gyro is not None:
         sign = -1 if rng.random() < 0.05 else 1
         frames.append(FixedFrame(Sensor(cut.times, values), Sensor(cut.times, sign * cut.gyro)))
@@ -82,7 +86,8 @@ def acceleration_examples(rng, cut, values, has_gravity):
             yield weight, list(options).index((written, has_gravity)), list(options.values())
 
 
-def rotation_examples(cut):
+def rotation_examples(cut: cuts.Cut) -> Iterator[Example]:
+    assert cut.gyro is not None
     gyro, shaking = Motion(cut.times, cut.gyro), Motion(cut.times, cut.acc).median_spread / GRAVITY
     frame = FixedFrame(Sensor(cut.times, cut.acc), Sensor(cut.times, cut.gyro))
     ratios = {a / b for a in RAD_S_IN.values() for b in RAD_S_IN.values()}
@@ -110,7 +115,7 @@ def rotation_examples(cut):
                 yield weight * share, list(measured).index((written, 1)), options
 
 
-def examples_of(seed):
+def examples_of(seed: int) -> list[Example]:
     rng = np.random.default_rng(seed)
     cut = cuts.draw(rng, cuts.FITTING_SETS, PACED_SHARE)
     if np.median(np.linalg.norm(cut.linear, axis=1)) > 4 * GRAVITY:  # No arm keeps that up.
@@ -128,19 +133,19 @@ def examples_of(seed):
     return found if cut.gyro is None else [*found, *rotation_examples(cut)]
 
 
-def knots_of(name):
+def knots_of(name: str) -> list[float]:
     usual, others = KNOTS[name]
     return sorted([usual, *others])
 
 
-def steps(name, values):
+def steps(name: str, values: np.ndarray) -> np.ndarray:
     """For each value, the share that it has covered of each step away from the usual value."""
     knots, logs = np.log(knots_of(name)), np.log(np.maximum(values, 1e-12))
     covered = np.clip((logs[:, None] - knots[:-1]) / np.diff(knots), 0, 1)
     return np.where(knots[1:] <= math.log(KNOTS[name][0]), 1 - covered, covered)
 
 
-def design(examples):
+def design(examples: list[Example]) -> sparse.csr_array:
     """A sparse matrix with a row for each hypothesis, and a column for each step and prior."""
     options = [option for _, _, each in examples for option in each]
     blocks = []
@@ -151,7 +156,7 @@ def design(examples):
     return sparse.hstack([*blocks, sparse.csr_array(priors)], format="csr")
 
 
-def fit(examples):
+def fit(examples: list[Example]) -> np.ndarray:
     """The cost of each step and prior."""
     matrix = design(examples)
     weights, truths, counts = np.array([(w, truth, len(each)) for w, truth, each in examples]).T
@@ -160,7 +165,7 @@ def fit(examples):
     truths = starts + truths.astype(int)
     is_real = np.arange(counts.max()) < counts[:, None]
 
-    def loss(costs):
+    def loss(costs: np.ndarray) -> tuple[float, np.ndarray]:
         scores, table = -(matrix @ costs), np.full(is_real.shape, -np.inf)
         table[is_real] = scores
         totals = special.logsumexp(table, axis=1)
@@ -174,7 +179,7 @@ def fit(examples):
     return optimize.minimize(loss, np.ones(size), jac=True, bounds=bounds, options=limits).x
 
 
-def source(costs):
+def source(costs: np.ndarray) -> str:
     lines = [
         '"""What each value of the evidence costs a hypothesis, in points.',
         "",
@@ -201,7 +206,7 @@ def source(costs):
     return "\n".join([*lines, f"PRIORS = {priors}", "# fmt: on", ""])
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cuts", type=int, default=4000)
     parser.add_argument("--cache", type=Path, help="Keeps the evidence, so that a run can resume.")

@@ -14,13 +14,15 @@ import re
 import shlex
 import time
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import cuts
 import numpy as np
 import pandas as pd
 
-from harjax import HarjaxError
+from harjax import HarjaxError, Recording
 from harjax.compat import DATA_VERSION
 from harjax.data.channels import GRAVITY
 from harjax.reading.assemble import read_frame
@@ -54,12 +56,12 @@ TOLERANCES = {"acc": 0.006, "linear_acc": 0.006, "gyro": 0.0006}
 class Trial:
     """One cut as a table, with the truth about it."""
 
-    def __init__(self, seed, datasets):
+    def __init__(self, seed: int, datasets: Sequence[str]) -> None:
         rng = np.random.default_rng(seed)
         cut = cuts.draw(rng, datasets)
         possible = [c for c in CONTENTS if cut.gyro is not None or "gyro" not in c]
         self.content, self.header = str(rng.choice(possible)), str(rng.choice(HEADERS))
-        signals = {"acc": cut.acc, "linear_acc": cut.linear, "gyro": cut.gyro}
+        signals: dict[str, Any] = {"acc": cut.acc, "linear_acc": cut.linear, "gyro": cut.gyro}
         self.dataset, self.truth = cut.dataset, {k: signals[k] for k in self.content.split()}
         self.units = {"acc": str(rng.choice(ACC_UNITS)), "gyro": str(rng.choice(GYRO_UNITS))}
         is_counts = self.units["acc"] == "g/4096"
@@ -71,7 +73,7 @@ class Trial:
         self.frame = pd.DataFrame({"time (s)": cut.times})
         self._write(rng, stated, is_counts)
 
-    def _write(self, rng, stated, is_counts):
+    def _write(self, rng: np.random.Generator, stated: dict[str, str], is_counts: bool) -> None:
         for name, values in self.truth.items():
             kind = name.removeprefix("linear_")
             title = name if rng.random() < 0.5 else kind  # Many files call linear acceleration acc.
@@ -80,7 +82,7 @@ class Trial:
             unit = f" ({stated[kind]})" * bool(stated[kind])
             self.frame[[f"{title}_{axis}{unit}" for axis in "xyz"]] = written
 
-    def is_right(self, recording):
+    def is_right(self, recording: Recording) -> bool:
         for name, values in self.truth.items():
             if name not in recording.sensors:
                 return False
@@ -90,7 +92,7 @@ class Trial:
                 return False
         return True
 
-    def answer(self, message):
+    def answer(self, message: str) -> dict[str, Any] | None:
         """The true ones among the flags that a message offers, or None if a flag has none."""
         advice = shlex.split(re.split(r"[Gg]ive ", message)[-1].removesuffix("."))
         offers = [word[2:].rstrip(",").partition("=")[::2] for word in advice if word[:2] == "--"]
@@ -99,7 +101,7 @@ class Trial:
             flags[flag] = next(filter(None, (self._true(flag, value) for _, value in group)), None)
         return flags if flags and all(flags.values()) else None
 
-    def _true(self, flag, value):
+    def _true(self, flag: str, value: str) -> str:
         """The value with its blanks filled in, or "" if it is false."""
         if flag == "gravity":
             return value * (value == ("yes" if "acc" in self.truth else "no"))
@@ -112,9 +114,10 @@ class Trial:
             parts.append(f"{kind}={filled}")
         return ",".join(parts)
 
-    def outcome(self, version):
+    def outcome(self, version: int) -> tuple[str, list[str]]:
         """One of OUTCOMES, and the messages on the way."""
-        flags, messages = {}, []
+        flags: dict[str, Any] | None = {}
+        messages: list[str] = []
         while flags is not None and len(messages) <= MAX_QUESTIONS:
             try:
                 recording = read_frame(self.frame, ReadOptions(version=version, **flags))
@@ -129,7 +132,7 @@ class Trial:
         return "bad advice", messages
 
 
-def run(seed, datasets):
+def run(seed: int, datasets: Sequence[str]) -> dict[str, Any]:
     trial = Trial(seed, datasets)
     (now, messages), (before, _) = trial.outcome(DATA_VERSION), trial.outcome(2)
     facts = {"dataset": trial.dataset, "content": trial.content, "header": trial.header}
@@ -143,12 +146,12 @@ def run(seed, datasets):
     }
 
 
-def summary(rows):
-    def counts(own):
+def summary(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    def counts(own: list[dict[str, Any]]) -> dict[str, list[int]]:
         tallies = {rules: Counter(row[rules] for row in own) for rules in ("now", "before")}
         return {rules: [tally[outcome] for outcome in OUTCOMES] for rules, tally in tallies.items()}
 
-    def split(key):
+    def split(key: str) -> dict[str, Any]:
         names = sorted({row[key] for row in rows})
         return {name: counts([row for row in rows if row[key] == name]) for name in names}
 
@@ -165,7 +168,7 @@ def summary(rows):
     }
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cuts", type=int, default=3000)
     parser.add_argument("--first_seed", type=int, default=9_000_000)
