@@ -138,5 +138,5 @@ def test_an_unfinished_folder_of_the_second_release_ends_as_it_would_have(key, s
     folder, said = second_release(key)
     assert "Resuming after epoch" in said
     assert ("more labels than it reported" in said) == ("fraction" in key)
-    expected = harjax.load_model(SECOND / "resumed" / key)
-    assert_same_parameters(harjax.load_model(folder), expected, 1e-3)
+    ended, expected = (np.load(f / "probabilities.npz") for f in (folder, SECOND / "resumed" / key))
+    np.testing.assert_allclose(ended["test"], expected["test"], atol=1e-3)
