@@ -5,7 +5,7 @@ PYTEST := $(BIN)/python -m pytest --numprocesses=2 --dist=worksteal
 
 # With an NVIDIA driver that lists a GPU, `make run` installs JAX for CUDA. `make run CUDA=no` does
 # not, and `CUDA=yes` does so on a machine without one, such as a cluster's login node.
-CUDA ?= $(shell nvidia-smi -L 2>/dev/null | grep -q '^GPU ' && echo yes || echo no)
+CUDA := $(shell nvidia-smi -L 2>/dev/null | grep -q '^GPU ' && echo yes || echo no)
 ifeq ($(filter yes no,$(CUDA)),)
 $(error CUDA must be yes or no, not '$(CUDA)')
 endif

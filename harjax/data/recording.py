@@ -31,9 +31,17 @@ def longest_pause(interval: float) -> float:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Sensor:
-    """`values` (sample, axis) at `times` in seconds, which never fall. A time may repeat.
+    """One sensor's samples in a `Recording`.
 
-    `breaks` are the times at which a new burst begins after a pause of unknown length.
+    Attributes:
+        times: The time of each sample (sample,), in seconds. They never fall, but may repeat.
+        values: The samples (sample, axis), in m/s², rad/s, µT or hPa.
+        breaks: The times at which a new burst begins, after a pause of unknown length.
+
+    Example:
+        >>> from harjax.data import Sensor
+        >>> round(Sensor(np.arange(100) / 50, np.zeros((100, 3))).rate_hz)
+        50
     """
 
     times: np.ndarray
@@ -66,7 +74,13 @@ class Sensor:
 
 
 class Span(NamedTuple):
-    """An activity from `start` to `end`, in seconds on the recording's clock."""
+    """An activity from `start` to `end`, in seconds on the recording's clock.
+
+    Example:
+        >>> from harjax.data import Span
+        >>> Span(10.0, 25.0, "walking").label
+        'walking'
+    """
 
     start: float
     end: float

@@ -35,10 +35,10 @@ def autocalibrate(epochs: Epochs) -> tuple[Calibration | None, str]:
     """The calibration, or None if the recording does not determine one, and a note on it."""
     poses = epochs.means[epochs.stationary]
     poses = poses[poses.any(axis=1)]  # Some devices write zeros while they sleep.
-    if len(poses) < _MIN_STATIONARY_EPOCHS or not _cover_the_sphere(poses):
-        return None, "ENMO is not calibrated: the device did not rest in enough different poses."
     # Idle sleep repeats one noisy sample for hours, and that must count only once.
     poses = np.unique(poses, axis=0)
+    if len(poses) < _MIN_STATIONARY_EPOCHS or not _cover_the_sphere(poses):
+        return None, "ENMO is not calibrated: the device did not rest in enough different poses."
     calibration = _fit_sphere(poses)
     before, after = (np.abs(_errors(each)).mean() for each in (poses, calibration.apply(poses)))
     if after > _MAX_ERROR:

@@ -150,7 +150,8 @@ def timeline_of(
     seconds = model.window / model.rate_hz
     not_worn = _not_worn(found, found.starts + seconds / 2, settings)
     probabilities = _smoothed(found, not_worn, model, step, settings.smooth_for(model))
-    enmo, own_notes = _enmo(found, settings)
+    lacks_gravity = Detector(model).runs_without_gravity(found.levels)
+    enmo, own_notes = (None, []) if lacks_gravity else _enmo(found, settings)
     if not found.accelerometers and not settings.assume_worn:
         own_notes.append("With no accelerometer, the device is taken to be worn throughout.")
     timeline = Timeline(

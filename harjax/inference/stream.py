@@ -114,7 +114,10 @@ class Stream:
 
         More samples may be pushed afterwards. They are taken to follow a gap.
         """
-        return self._check_times(ended=True) + self._end_segment()
+        predictions = self._check_times(ended=True) + self._end_segment()
+        if 0 < len(self._first_levels) < _CHECKED_WINDOWS:  # It ended before the usual check.
+            self._warn_of_signal()
+        return predictions
 
     def _times_for(self, samples: np.ndarray, times: np.ndarray | float | None) -> np.ndarray:
         channels = self._model.channels
@@ -231,10 +234,13 @@ class Stream:
             return
         self._first_levels.append(channel_levels(x))
         if len(self._first_levels) == _CHECKED_WINDOWS:
-            detector, levels = Detector(self._model), np.concatenate(self._first_levels)
-            if detector.runs_without_gravity(levels):
-                self._warn(NO_GRAVITY_WARNING)
-            for warning in detector.diagnose(levels):
+            self._warn_of_signal()
+
+    def _warn_of_signal(self) -> None:
+        detector, levels = Detector(self._model), np.concatenate(self._first_levels)
+        found = [NO_GRAVITY_WARNING] if detector.runs_without_gravity(levels) else []
+        for warning in (*found, *detector.diagnose(levels)):
+            if warning not in self.warnings:
                 self._warn(warning)
 
 

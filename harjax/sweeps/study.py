@@ -4,15 +4,17 @@ import dataclasses
 import itertools
 import os
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from harjax.configs import OTHER_RECIPES, ConfigLike, get_config
 from harjax.configs.base import BEFORE_THE_FIELD, Config
 from harjax.data.splits import MIXING
 from harjax.errors import HarjaxError
 from harjax.notes import Note, warning
-from harjax.training.hooks import Hooks
 from harjax.training.run_folder import safe_name, short_hash
+
+if TYPE_CHECKING:  # It imports JAX, which listing the studies must not wait for.
+    from harjax.training.hooks import Hooks
 
 Setting = dict[str, Any]
 CountSubjects = Callable[[Config], int]
@@ -222,7 +224,7 @@ def trials(
 
 
 def unused_field_warnings(
-    planned: Sequence[Trial], fields: Collection[str], hooks: Hooks
+    planned: Sequence[Trial], fields: Collection[str], hooks: "Hooks"
 ) -> list[Note]:
     """A warning for each of `fields` in which some trials differ to no effect."""
     warnings = []

@@ -18,7 +18,7 @@ from harjax.training import final, run_folder, unused_fields
 from harjax.training.arguments import DatasetLike, resolve_arguments, resolve_config
 from harjax.training.context import Callback, RunContext, require_tensorboard
 from harjax.training.devices import distributed, epochs
-from harjax.training.devices.local import hardware, local_devices
+from harjax.training.devices.local import local_devices
 from harjax.training.devices.pool import Pool
 from harjax.training.hooks import Augment, OwnOptimizer, require_function
 from harjax.training.progress import Display
@@ -116,7 +116,6 @@ def train(
         if chosen is not today:
             context.display.say(changed_defaults(chosen, today))
         context = dataclasses.replace(context, folder=final.final_folder(context.folder, chosen))
-    context.display.say(f"Devices: {hardware(context.devices)}")
     pool = Pool(own_devices, workers, trials_per_device, verbose, callback, tensorboard)
     work = training(chosen, context, open_data, hooks, pool if is_alone else None)
     run = epochs.run(work, context.devices)

@@ -14,6 +14,7 @@ from harjax.training.arguments import OpenData
 from harjax.training.context import RunContext
 from harjax.training.devices import distributed
 from harjax.training.devices.epochs import Training
+from harjax.training.devices.local import hardware
 from harjax.training.devices.pool import Pool
 from harjax.training.dry_run import summary
 from harjax.training.fitting import Fit, fit_baseline, fit_network
@@ -33,6 +34,7 @@ def training(
         run_folder.check_owner(context.folder, config, {})
     dataset = open_data(config)
     task = make_task(config, dataset)
+    context.display.say(f"Devices: {hardware(context.devices)}")
     context.display.say(summary(dataset.name, task))
     context.display.report([*task.notes, *context.notes], indent="  ")
     scoring = functools.partial(_scoring_runs, config, context, dataset) if config.final else None

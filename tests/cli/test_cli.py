@@ -62,6 +62,7 @@ assert not {{"jax", "flax", "orbax"}} & set(sys.modules)"""
     )
 
 
+@pytest.mark.slow
 def test_evaluate_prints_the_runs_own_test_scores(toy_run, toy_npz, cli):
     assert json.loads(cli("evaluate", toy_run.folder, "--json")[1]) == toy_run.metrics["test"]
     everything = json.loads(cli("evaluate", toy_run.folder, f"--dataset={toy_npz}", "--json")[1])

@@ -4,6 +4,7 @@ import flax.linen as nn
 import jax
 import numpy as np
 import optax
+import pytest
 from toys import toy_windows
 
 from harjax.core import Learner, pretrain
@@ -16,6 +17,7 @@ class Linear(nn.Module):
         return nn.Dense(3)(x.std(1))
 
 
+@pytest.mark.slow
 def test_steps_equal_a_plain_optax_loop_on_one_device_and_on_two():
     windows, module, optimizer = toy_windows(1, 4), Linear(), optax.adam(0.1)
     x, y = windows.x, windows.y
@@ -42,6 +44,7 @@ def test_steps_equal_a_plain_optax_loop_on_one_device_and_on_two():
     np.testing.assert_allclose(alone.logits(state, x), module.apply(params, x), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_pretraining_lowers_each_layers_loss_and_leaves_the_head():
     module, x, key = StackedEncoder(3, (8, 8)), toy_windows(1, 8, 8).x / 10, jax.random.key(0)
     variables, losses = pretrain(module, key, x, optax.adam(0.03), epochs=15, batch_size=8)

@@ -57,6 +57,7 @@ def test_a_layout_is_inferred_or_given(pattern, layout, tmp_path):
     assert_all_loaded(load_windows(write_tree(tmp_path, pattern), layout=layout))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "pattern",
     [
@@ -77,6 +78,7 @@ def test_an_ambiguous_layout_is_refused_and_the_suggested_layout_works(pattern, 
     assert len(load_windows(tmp_path, layout=usual)) == 12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "names, people",
     [

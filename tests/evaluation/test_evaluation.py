@@ -33,6 +33,7 @@ def as_first_release(run):
     return run.folder
 
 
+@pytest.mark.slow
 def test_a_run_its_folder_and_its_model_score_alike(run, tmp_path):
     run.model.save(tmp_path / "saved")
     for given in (run, run.folder, run.model, tmp_path / "saved"):

@@ -130,3 +130,9 @@ def test_warnings_are_raised_in_python(tmp_path):
         predict_recording("everyday", path)
     with pytest.warns(harjax.HarjaxWarning, match="a.csv: acc has 5 samples"):
         harjax.predict("everyday", path, verbose=False)
+
+
+def test_two_poses_that_are_repeated_do_not_calibrate():
+    times = np.arange(20_000) / 25
+    acc = np.where(times[:, None] < 400, 1.25, -1.25) * np.full(3, 0.5)
+    assert autocalibrate(epochs_of(times, acc))[0] is None

@@ -121,6 +121,11 @@ def test_linear_acceleration_alone_gets_a_timeline_and_a_warning(
     linear = (windows - windows.mean(1, keepdims=True)).reshape(-1, 3)
     timeline = predict_recording(model, recording(linear, "linear_acc"))
     assert "no gravity" in timeline.warnings[0] and timeline.summary()["enmo_mg"].isna().all()
+    assert predict_recording(model, recording(linear)).summary()["enmo_mg"].isna().all()
+    short = Stream(model)
+    short.push(linear[:400], np.arange(400) / RATE)
+    short.flush()
+    assert "no gravity" in short.warnings[0]
     assert not any("seems to be missing" in warning for warning in timeline.warnings)
     header = ["time", *(f"linear_acc_{axis} (m/s^2)" for axis in "xyz")]
     path = write_recording(tmp_path / "a.csv", np.arange(1200) / RATE, linear, header)

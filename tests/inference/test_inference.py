@@ -106,6 +106,7 @@ def test_a_damaged_run_folder_is_refused(name, damage, words, toy_run, tmp_path)
         harjax.load_model(copy)
 
 
+@pytest.mark.slow
 def test_a_hapt_recording_keeps_its_labels_as_a_phyphox_export(real_data, tmp_path):
     from scipy.signal import resample_poly
     from toys import SMALL

@@ -284,6 +284,7 @@ def test_archives_are_bounded_and_cannot_escape(read, tmp_path, monkeypatch):
 EXPORTS = Path(REAL_DATA or "/nowhere").parent / "exports"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not EXPORTS.exists(), reason="needs exports/ beside HARJAX_DATA_DIR")
 def test_real_exports_match_their_expected_values():
     with (EXPORTS / "expected.tsv").open() as stream:

@@ -38,6 +38,7 @@ def rocking(swing, hertz=0.3):
     return G * np.c_[zero, np.sin(angle), np.cos(angle)], np.c_[speed, zero, zero]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(0, 80, 20))
 def test_no_dialect_is_misread_and_all_advice_works(seed):
     for result, story in map(dialects.outcome, range(seed, seed + 20)):

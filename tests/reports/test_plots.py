@@ -4,7 +4,9 @@ import io
 
 import matplotlib.image
 import numpy as np
+import pytest
 
+from harjax import HarjaxWarning
 from harjax.reports import fonts, text
 from harjax.reports.pages import as_image, new_figure
 
@@ -24,14 +26,14 @@ def test_labels_in_other_scripts_are_drawn_as_letters(capsys):
     assert not capsys.readouterr().err
 
 
-def test_a_letter_that_no_font_has_is_named_unless_a_browser_will_set_it(monkeypatch, capsys):
+def test_a_letter_that_no_font_has_is_named_unless_a_browser_will_set_it(monkeypatch, recwarn):
     monkeypatch.setattr(fonts, "_family_with", lambda letter: None)
     with new_figure(2, 1) as figure:
         figure.suptitle("é走")
         as_image(figure)
-    assert not capsys.readouterr().err
-    drawn("é走")
-    assert "no font on this machine has 走," in capsys.readouterr().err
+    assert not [each for each in recwarn if each.category is HarjaxWarning]
+    with pytest.warns(HarjaxWarning, match="no font on this machine has 走,"):
+        drawn("é走")
 
 
 def test_tables_align_wide_letters():

@@ -88,6 +88,7 @@ def test_seeds_count_from_the_seed(sweep, cli):
     assert "given twice" in cli(*sweep, "--seeds=2", "--grid=seed=4,5", "--dry_run")[2]
 
 
+@pytest.mark.slow
 def test_a_sweep_from_python_gives_a_frame_and_refuses_other_data(tmp_path):
     def run(windows):
         grid = {"learning_rate": [1e-9, 0.02]}

@@ -38,6 +38,7 @@ def test_keeping_classes_needs_a_saved_model():
         harjax.train("compact", toy_windows(), keep_classes=True, verbose=False)
 
 
+@pytest.mark.slow
 def test_from_everyday_it_sees_orientation_and_other_sensors_at_the_datas_rate(tmp_path):
     """The three classes move alike. One is upside down, and one turns the other way."""
     windows = toy_windows(labels=("plain", "upside_down", "turning"))

@@ -109,6 +109,7 @@ def test_a_callback_stops_the_run_with_its_model_so_far():
     assert_same_parameters(stopped.model, train().model)
 
 
+@pytest.mark.slow
 def test_tensorboard_logs_hold_the_history(tmp_path):
     from tensorboardX.proto.event_pb2 import Event
 
@@ -125,6 +126,7 @@ def test_tensorboard_logs_hold_the_history(tmp_path):
     assert losses == pytest.approx({int(row["epoch"]): float(row["train_loss"]) for row in history})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["compact", "ignatov", "gu_sdae"])
 def test_a_module_borrows_any_config(name):
     run = train(name, epochs=1, refit=False)
@@ -194,6 +196,7 @@ def get_study():
 """
 
 
+@pytest.mark.slow
 def test_a_config_file_gets_the_commands_and_runs_only_when_named(
     tmp_path, toy_npz, cli, monkeypatch
 ):
@@ -217,6 +220,7 @@ for more in ([], ["--config=mine.py"]):
     assert found == ["FOUND False False", "FOUND True True"] and "--config=FILE.py" in done.stderr
 
 
+@pytest.mark.slow
 def test_the_library_leaves_its_host_alone(tmp_path):
     code = f"""
 import logging, jax, harjax
@@ -247,6 +251,7 @@ def spoiled(after):
     )
 
 
+@pytest.mark.slow
 def test_a_fall_to_chance_is_noticed_and_the_best_model_kept():
     with pytest.warns(harjax.HarjaxWarning, match="diverged"):
         run = train(optimizer=spoiled(after=30), epochs=40, keep="best", patience=0)
@@ -266,6 +271,7 @@ def test_patience_can_watch_the_training_accuracy(watched):
     assert metrics["epochs"] == last_gain + 3 and metrics["best_epoch"] != fittest
 
 
+@pytest.mark.slow
 def test_a_full_disk_under_a_checkpoint_gives_one_line_and_the_run_resumes(tmp_path, toy_npz, cli):
     words = [
         "train",

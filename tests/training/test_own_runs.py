@@ -47,6 +47,7 @@ def test_a_dry_run_shows_the_data_and_trains_nothing(data, tmp_path, cli):
     assert status == 0 and not (tmp_path / "runs").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fields, runs, tested",
     [
@@ -88,6 +89,7 @@ def test_adding_final_to_a_command_takes_up_its_score(data, tmp_path, cli):
     assert (scored / "metrics.json").read_text() == before
 
 
+@pytest.mark.slow
 def test_a_final_network_trains_for_the_epochs_that_validation_chose(toy_npz, tmp_path):
     fields = SMALL | {"keep": "best", "schedule": "constant", "epochs": 12, "patience": 1}
     run = harjax.train("compact", toy_npz, out=tmp_path, final=True, verbose=False, **fields)
@@ -96,6 +98,7 @@ def test_a_final_network_trains_for_the_epochs_that_validation_chose(toy_npz, tm
     assert {row["validation_accuracy"] for row in read_table(tmp_path / "history.csv")} == {""}
 
 
+@pytest.mark.slow
 def test_adding_a_recording_starts_a_new_run_or_says_how(data, tmp_path, cli):
     command = ("train", f"--dataset={data}", *TREE)
     cli(*command)
@@ -117,6 +120,7 @@ def test_reading_flags_are_keywords_of_train(data):
     assert (run.model.labels, run.metrics["test"]["windows"]) == (("still", "walk"), 4)
 
 
+@pytest.mark.slow
 def test_fine_tuning_works_from_six_windows_a_class_of_one_person(toy_run, tmp_path):
     """Ten seconds hold six of the usual windows, as 4.5 s do of the toy model's."""
     me = record(tmp_path, [1], 4.5)

@@ -109,6 +109,7 @@ def epochs_among(counts):
     return sum(count for name, count in counts.items() if "epoch" in name or "_fun" in name)
 
 
+@pytest.mark.slow
 def test_an_epoch_is_one_dispatch_made_before_the_last_ones_results_are_handled(
     rounds, monkeypatch
 ):
@@ -337,6 +338,7 @@ def test_training_goes_on_while_a_checkpoint_is_written(monkeypatch, tmp_path):
     assert_same_parameters(train(out=tmp_path).model, train().model)
 
 
+@pytest.mark.slow
 def test_data_that_does_not_fit_is_fed_from_the_host(rounds, monkeypatch):
     usual = train_from_the_host(rotation=0)
     monkeypatch.setattr(examples, "memory_of", lambda device: 1000)

@@ -103,6 +103,7 @@ def weighted_loss(logits, labels):
     return WEIGHT * cross_entropy(logits, labels)
 
 
+@pytest.mark.slow
 def test_a_second_run_sees_a_changed_global(monkeypatch, tmp_path):
     fields = {"loss": weighted_loss, "optimizer": "sgd", "learning_rate": 0.1}
     first = train(out=tmp_path, **fields)
@@ -167,6 +168,7 @@ class Named(nn.Module):
         return nn.Dense(3)(getattr(nn, self.act)(nn.Dense(8)(x)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "saved, other, words",
     [

@@ -105,6 +105,7 @@ def test_test_subjects_have_no_effect_on_the_model():
     assert_same_parameters(train(refit=True).model, train(changed, refit=True).model)
 
 
+@pytest.mark.slow
 def test_early_stopping_keeps_the_best_epoch():
     windows = toy_windows()
     windows.y[windows.subjects == "5"] = np.roll(windows.y[windows.subjects == "5"], 1)
@@ -144,6 +145,7 @@ NO_DROPOUT = {"dropout": 0, "channel_dropout": 0}
 SDAE = {"config": "gu_sdae", "units": 12, "epochs": 2, "batch_size": 32, "refit": True}
 
 
+@pytest.mark.slow
 def test_every_phase_of_an_sdae_resumes(tmp_path, monkeypatch):
     whole = train(**SDAE)
     for epochs in (1, 2, 3, 5, 7, 9):
@@ -170,6 +172,7 @@ def test_pretraining_uses_unlabelled_windows_of_training_subjects_only():
         assert_same_parameters(model("1", 1), model("1", 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fields", [NO_DROPOUT, SDAE | {"noise": 0, "refit": False}], ids=["batch_norm", "sdae"]
 )
@@ -186,6 +189,7 @@ def test_a_run_resumes_on_another_device_count(tmp_path, monkeypatch):
     assert_same_parameters(train(**fields).model, train(out=tmp_path, **fields).model, 2e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 def test_a_killed_run_resumes_to_the_same_parameters(how, tmp_path, toy_npz, cli):
     command = ["train", f"--dataset={toy_npz}", *SMALL_FLAGS, "--epochs=40", f"--out={tmp_path}"]
@@ -235,6 +239,7 @@ class Tiny(nn.Module):
         return nn.Dense(self.classes)(x)
 
 
+@pytest.mark.slow
 def test_a_users_own_module_trains_loads_and_exports(tmp_path):
     from harjax.exporting.onnx_file import export_onnx
 
