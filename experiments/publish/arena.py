@@ -68,6 +68,16 @@ def ronao_folds() -> str:
     return table(["", "Accuracy (%)", *_COLUMNS[1:]], rows)
 
 
+def ronao_folds_briefly() -> str:
+    stored = result("ronao_l3_tuned_folds")
+    scores = [100 * run["test"]["accuracy"] for run in stored["runs"]]
+    return (
+        f"That is one split. In a {stored['config']['folds']}-fold cross-validation over subjects, "
+        f"the tuned `ronao_l3` scores {mean_and_spread(scores)} (folds run: {len(scores)})."
+    )
+
+
 BLOCKS: dict[str, Callable[[], str]] = {
-    block.__name__: block for block in (arena_compact, arena_networks, ronao_folds)
+    block.__name__: block
+    for block in (arena_compact, arena_networks, ronao_folds, ronao_folds_briefly)
 }
