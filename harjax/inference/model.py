@@ -1,7 +1,6 @@
 """A trained model: pipeline, parameters, channels, rate, window and labels as one thing."""
 
 import dataclasses
-import functools
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -86,7 +85,7 @@ class Model:
             for config in (member.config for member in self.members)
         )
 
-    @functools.cached_property
+    @property
     def is_classifier(self) -> bool:
         """False for a network that learned without labels, and gives no logit for each class."""
         return all(

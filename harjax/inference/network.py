@@ -104,6 +104,15 @@ class Network:
 
     def logits_shape(self, window: int) -> tuple[int, ...]:
         """For one window of that many samples. Raises if the variables do not fit the module."""
+        if window not in self._logits_shapes:
+            self._logits_shapes[window] = self._traced_shape(window)
+        return self._logits_shapes[window]
+
+    @functools.cached_property
+    def _logits_shapes(self) -> dict[int, tuple[int, ...]]:
+        return {}
+
+    def _traced_shape(self, window: int) -> tuple[int, ...]:
         x = np.ones((1, window, len(self.pipeline.channels)), np.float32)
         inputs = self.pipeline.transform(self.fitted, x)
         return jax.eval_shape(self.architecture.apply, self.variables, inputs)[0].shape[1:]
