@@ -46,6 +46,7 @@ def test_an_input_is_recognised_through_a_link(study, tmp_path):
         check_outputs([tmp_path / "notes.csv"], [study])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plot", ["png", "svg", "pdf"])
 def test_a_repeated_command_replaces_its_own_outputs_and_does_not_read_them(
     plot, study, toy_run, capsys

@@ -65,6 +65,7 @@ def test_a_run_on_uncorrected_data_is_resumed_and_scores_as_it_did(command, name
         assert again["confusion"] == scores(runs / name)["confusion"]
 
 
+@pytest.mark.slow
 def test_an_unfinished_run_resumes_under_its_stored_config(runs, cli):
     status, _, said = cli(*UNFINISHED.split())
     assert status == 0 and "Resuming after epoch 2" in said and "momentum_epochs=500" in said
@@ -74,6 +75,7 @@ def test_an_unfinished_run_resumes_under_its_stored_config(runs, cli):
     assert "different config" in cli(*UNFINISHED.split(), out, "--config.momentum_epochs=40")[2]
 
 
+@pytest.mark.slow
 def test_a_sweep_trains_its_missing_trial_as_it_would_have(runs, cli):
     lost, kept = sorted(runs.glob("ronao_l1-sweep-*/trials/*"))
     expected = harjax.load_model(lost)

@@ -101,7 +101,7 @@ def inactive() -> str:
     for title, name, position, label in _INACTIVE:
         methods = result("free_living")["sets"][name][position]
         default = methods["default"][label]
-        active = {key: sum(own[label][c] for c in _ACTIVE) for key, own in methods.items()}
+        active = {key: math.fsum(own[label][c] for c in _ACTIVE) for key, own in methods.items()}
         cells = [_percent(active[key]) if key in active else "" for key in _METHODS]
         rows.append((title, f"{default['minutes']:.0f}", *cells, _percent(default["still"])))
     return _markdown(("Recording", "Minutes", *_METHODS.values(), "Called `still`"), *rows)

@@ -69,7 +69,7 @@ def documented_methods(value: Any) -> dict[str, Any]:
         if name.startswith("_") and name != "__call__":
             continue
         member = getattr(value, name, None)
-        source = member.fget if isinstance(member, property) else member
+        source = getattr(member, "fget", None) or getattr(member, "func", member)
         is_ours = str(getattr(source, "__module__", "")).startswith("harjax")
         is_method = inspect.isroutine(member) or isinstance(member, _PROPERTIES)
         if is_ours and is_method and member.__doc__:

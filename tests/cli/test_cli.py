@@ -44,6 +44,7 @@ def test_each_command_has_help(command, cli):
     assert status == 0 and printed.startswith(f"usage: harjax {command}")
 
 
+@pytest.mark.slow
 def test_help_list_and_inspect_do_not_load_jax(tmp_path):
     times = np.arange(101) / 50
     path = write_recording(tmp_path / "a.csv", times, motion(0, times))

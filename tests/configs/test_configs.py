@@ -25,6 +25,7 @@ CASES = [
 QUICK = [("ignatov_tiny", {}), ("gu_lda", {})]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name, fields",
     [case if case in QUICK else pytest.param(*case, marks=pytest.mark.slow) for case in CASES],

@@ -104,6 +104,7 @@ def test_the_loss_of_a_partial_label_uses_its_candidates_summed_probability():
     np.testing.assert_allclose(losses, -np.log([0.3, 0.5]), rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("resident", [pytest.param("0", marks=pytest.mark.slow), "1"])
 def test_a_class_is_learned_from_partial_labels_alone(resident, monkeypatch):
     """No training window is labelled `run`, but it is the one class in both partial labels."""

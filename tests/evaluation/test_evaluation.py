@@ -41,6 +41,7 @@ def test_a_run_its_folder_and_its_model_score_alike(run, tmp_path):
     assert evaluate(as_first_release(run)) == run.metrics["test"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", [lambda run: run.folder, as_first_release])
 def test_changed_data_is_scored_on_the_stored_test_subjects_or_refused(stored, run, data):
     folder = stored(run)
@@ -70,6 +71,7 @@ def test_a_changed_split_by_time_is_refused(tmp_path):
         evaluate(run)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", [lambda run: run.folder, as_first_release])
 def test_the_training_data_is_not_called_a_test(stored, run, data, cli):
     folder = stored(run)

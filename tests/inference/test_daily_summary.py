@@ -57,6 +57,7 @@ def test_calibration_undoes_a_known_offset_and_gain(seed):
         np.testing.assert_allclose(ours, whole, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_calibration_and_enmo_agree_with_actipy():
     actipy = pytest.importorskip("actipy.processing")
     times, true = posed(np.random.default_rng(0))

@@ -63,6 +63,7 @@ def test_a_damaged_second_is_a_gap_and_not_sleep(read):
     assert "Skipped 1 damaged blocks." in recording.notes
 
 
+@pytest.mark.slow
 def test_hours_of_sleep_are_filled_in_bounded_memory(tmp_path, monkeypatch):
     monkeypatch.setattr(chunks, "CHUNK_ROWS", 10_000)
     monkeypatch.setattr(gt3x, "FRAME_ROWS", 10_000)

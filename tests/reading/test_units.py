@@ -74,6 +74,7 @@ def test_a_fast_swing_is_acc_if_its_vendor_says_so_and_is_asked_about_if_not(rea
         read(text("time,ax (g),ay (g),az (g)", TIMES, swing))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width, unit", [(3, 1), (3, G), (6, G)])
 def test_the_bundled_exercises_are_read_without_a_question(width, unit):
     for x in dialects.watch_sets()[::5]:
@@ -247,6 +248,7 @@ def test_counts_about_an_offset_are_asked_about_and_the_answer_works(zero, count
     np.testing.assert_allclose(values, ACC, atol=0.51 * G / counts)
 
 
+@pytest.mark.slow
 def test_a_stream_subtracts_the_offset_too(toy_run):
     counts = np.c_[ACC / G * 4096 + 32768, np.degrees(GYRO) * 131 + 32768].round()
     options = ReadOptions(units="acc=g/4096@32768,gyro=deg/s/131@32768")

@@ -15,6 +15,7 @@ def without_running(*labels):
     return windows.with_labels(labels[:2])
 
 
+@pytest.mark.slow
 def test_it_says_which_classes_it_drops(toy_run):
     data = without_running("still", "walk", "run")
     run = harjax.train(None, data, init_from=toy_run, epochs=1, verbose=False)
@@ -22,6 +23,7 @@ def test_it_says_which_classes_it_drops(toy_run):
     assert any("lacks run" in n and "--keep_classes" in n for n in run.metrics["notes"])
 
 
+@pytest.mark.slow
 def test_kept_classes_still_work_beside_a_new_one(toy_run):
     data = without_running("Still", "upside_down", "run")
     data.x[data.y == 1, :, 2] *= -1

@@ -33,6 +33,7 @@ def train(config=None, **more):
     return harjax.train(config, toy_windows(), **own | more)
 
 
+@pytest.mark.slow
 def test_an_optax_optimizer_and_loss_equal_the_named_ones():
     loss = optax.softmax_cross_entropy_with_integer_labels
     fields = {"refit": True, "refit_epochs": 1}
@@ -76,6 +77,7 @@ def test_a_wrong_hook_is_explained(hooks, words):
         train(**hooks)
 
 
+@pytest.mark.slow
 def test_hooks_resume_on_two_devices_and_other_hooks_are_refused(tmp_path, monkeypatch):
     def hooks(rate=0.1):
         noisy = optax.chain(optax.add_noise(1e-4, 0.5, key=0), optax.sgd(rate, momentum=0.9))
@@ -140,6 +142,7 @@ class StockDropoutConfig(harjax.configs.NetworkConfig):
         return Small(self.dropout)
 
 
+@pytest.mark.slow
 def test_dropout_reaches_a_module_and_a_config_with_stock_layers():
     expected = train(module=Small(0.5)).model
     assert_same_parameters(train(dropout=0.5).model, expected)
@@ -148,6 +151,7 @@ def test_dropout_reaches_a_module_and_a_config_with_stock_layers():
         assert_same_parameters(train().model, expected)
 
 
+@pytest.mark.slow
 def test_a_users_class_hides_no_built_in_of_its_name(toy_run, tmp_path):
     x = toy_windows().x[:3]
     before = toy_run.model.predict_proba(x)
@@ -261,6 +265,7 @@ def test_a_fall_to_chance_is_noticed_and_the_best_model_kept():
     assert "learned nothing" in train(optimizer=spoiled(after=0), epochs=4).metrics["notes"][-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("watched", ["training", "both"])
 def test_patience_can_watch_the_training_accuracy(watched):
     rows = []

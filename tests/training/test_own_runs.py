@@ -78,6 +78,7 @@ def test_a_final_model_learns_from_everyone_and_gives_the_earlier_score(fields, 
     assert train(data, "final", final=True, **fields).metrics == run.metrics
 
 
+@pytest.mark.slow
 def test_adding_final_to_a_command_takes_up_its_score(data, tmp_path, cli):
     assert cli("train", f"--dataset={data}", *TREE)[0] == 0
     (scored,) = tmp_path.glob("runs/*")
@@ -129,6 +130,7 @@ def test_fine_tuning_works_from_six_windows_a_class_of_one_person(toy_run, tmp_p
     assert (run.metrics["train_windows"], sizes) == (6, [3, 3])
 
 
+@pytest.mark.slow
 def test_fine_tuning_says_when_its_test_subjects_were_learned_before(toy_run, toy_npz):
     fields = {"epochs": 1, "test_subjects": "1,6", "validation_subjects": "2"}
     run = harjax.train(dataset=toy_npz, init_from=toy_run.folder, verbose=False, **fields)
@@ -138,6 +140,7 @@ def test_fine_tuning_says_when_its_test_subjects_were_learned_before(toy_run, to
     assert evaluate(run) == test
 
 
+@pytest.mark.slow
 def test_training_on_views_gives_the_same_run_and_never_holds_all_windows(data, monkeypatch):
     fields = SMALL | {"window": 16, "step": 2, "verbose": False}
     monkeypatch.setattr("harjax.training.examples.LARGE_BYTES", 0)

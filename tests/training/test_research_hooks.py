@@ -34,6 +34,7 @@ class OnHost(signal.Step):
 PIPELINES = {"device": [signal.Standardize()], "host": [OnHost()]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", PIPELINES)
 def test_a_loss_gets_each_windows_own_subject_and_samples(where):
     windows = toy_windows()
@@ -105,6 +106,7 @@ def test_a_wrong_hook_is_refused_before_any_training(given, words):
     assert not rows
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", PIPELINES)
 def test_augment_changes_training_windows_before_preprocessing(where):
     windows, fields = toy_windows(), {"pipeline": [] if where == "device" else [OnHost()]}
@@ -131,6 +133,7 @@ class TwoViews(nn.Module):
         return encoder(x.std(1)), {"embedding": encoder(second_view.std(1)), "gap": gap}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where, scale", [("device", 1), ("host", 0.5)])
 def test_two_views_are_augmented_apart_and_need_no_label(where, scale, tmp_path):
     def loss(logits, *, embedding, gap):
@@ -156,6 +159,7 @@ def test_two_views_are_augmented_apart_and_need_no_label(where, scale, tmp_path)
         model.predict(x[:5])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("supervision", ["none", "semi"])
 def test_unlabelled_windows_train_but_never_a_test_subjects(supervision):
     windows = toy_windows(each=10)
@@ -227,6 +231,7 @@ def test_variables_are_matched_by_name_and_resume_only_as_themselves(base, tmp_p
         train(init_from=jax.tree.map(lambda a: a + 1, trunk), **fields)
 
 
+@pytest.mark.slow
 def test_a_folder_gives_its_weights_to_a_module_with_other_classes(tmp_path):
     saved = train(out=tmp_path)
     two = toy_windows().with_labels(["run", "still"])
@@ -245,6 +250,7 @@ def test_the_moving_average_is_optaxs():
         np.testing.assert_allclose(average, expected, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_averaged_weights_validate_and_are_kept():
     """With one batch an epoch, plain runs of one and two epochs give the weights of each step."""
     fields = {"module": Normalised(), "batch_size": 84, "learning_rate": 0.1}
@@ -268,6 +274,7 @@ def test_logits_agree_with_probabilities_inside_and_outside_jit(base):
         jax.jit(classical.logits)(x)
 
 
+@pytest.mark.slow
 def test_a_student_inherits_its_teachers_leakage_and_resumes_with_it_read_back(tmp_path):
     for _ in range(2):
         teacher = train(test_subjects=["1"], out=tmp_path / "teacher")

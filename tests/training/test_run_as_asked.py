@@ -115,6 +115,7 @@ def test_a_second_run_sees_a_changed_global(monkeypatch, tmp_path):
         train(out=tmp_path, **fields)
 
 
+@pytest.mark.slow
 def test_a_second_run_sees_changed_weights_in_a_closure():
     closed = {"shift": np.zeros(3, np.float32)}
 
@@ -146,6 +147,7 @@ class Activation(enum.Enum):
         return getattr(nn, self.value)(x)
 
 
+@pytest.mark.slow
 def test_a_module_that_reads_a_changed_value_warns_on_loading(tmp_path, monkeypatch):
     class Weighted(nn.Module):
         @nn.compact
@@ -187,6 +189,7 @@ def test_another_module_is_refused_by_the_field_that_differs(saved, other, words
         train(module=other, out=tmp_path)
 
 
+@pytest.mark.slow
 def test_a_module_opens_if_it_predicts_alike_or_the_folder_has_no_record(tmp_path):
     x, run = toy_windows().x[:2], train(module=Named("relu", 0.5), out=tmp_path)
     with pytest.warns(HarjaxWarning, match="rate was 0.5"):
@@ -202,6 +205,7 @@ def test_a_module_opens_if_it_predicts_alike_or_the_folder_has_no_record(tmp_pat
     assert train(module=Named("relu", 0.5), out=tmp_path).metrics["test"] == run.metrics["test"]
 
 
+@pytest.mark.slow
 def test_a_callback_that_stops_by_accident_warns():
     with pytest.warns(HarjaxWarning, match="callback returned 12.*after epoch 1"):
         run = train(callback=lambda row: 12)

@@ -97,6 +97,7 @@ def test_full_class_weighting_weighs_classes_alike():
     assert order.weights[y[order.rows] == 1].sum() == pytest.approx(0.5)
 
 
+@pytest.mark.slow
 def test_test_subjects_have_no_effect_on_the_model():
     changed = toy_windows()
     held_out = changed.subjects == "6"
