@@ -1,5 +1,6 @@
 """The tables of docs/everyday.md."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from statistics import mean
 from typing import Any
